@@ -1,6 +1,7 @@
-import { OVERREAD_BYTES } from './byte-search.js'
 import { decimalSize } from './values.js'
 
+/** How many bytes too many a copy of four at a time may write. */
+const SPARE_BYTES = 8
 const DAY_MILLISECONDS = 86_400_000
 /** The most digits that a 64-bit integer always holds. */
 const INT64_DIGITS = 18
@@ -49,7 +50,7 @@ export class ColumnPage {
   /** A bit for each row, set where its value is there. */
   #present = Buffer.alloc(0)
   #nulls = 0
-  #lastStart = 0
+  readonly #committed = { rows: 0, length: 0, nulls: 0 }
   #capacity = 0
 
   constructor(type: string) {
@@ -95,7 +96,7 @@ export class ColumnPage {
     this.#doubles[at >> 3] = value
   }
 
-  /** Adds text that is UTF-8 already. It copies four bytes at a time, and so up to OVERREAD_BYTES too many. */
+  /** Adds text that is UTF-8 already. It copies four bytes at a time, so `from` must go on past `end`. */
   addBytes(from: DataView, start: number, end: number): void {
     const shift = this.#appendText(end - start) - start
     const view = this.#view
@@ -116,15 +117,23 @@ export class ColumnPage {
     }
   }
 
-  /** Takes back the last value, if there are more than `rows`. */
-  keep(rows: number): void {
-    if (this.rows === rows) return
-    this.rows = rows
-    if (this.length === this.#lastStart) {
-      this.#present[rows >> 3] = (this.#present[rows >> 3] as number) | (1 << (rows & 7))
-      this.#nulls--
+  commit(): void {
+    this.#committed.rows = this.rows
+    this.#committed.length = this.length
+    this.#committed.nulls = this.#nulls
+  }
+
+  /** Takes back the values that were added since the last commit. */
+  rollBack(): void {
+    const { rows, length, nulls } = this.#committed
+    const present = this.#present
+    if (this.#nulls > nulls) {
+      present[rows >> 3] = (present[rows >> 3] as number) | (0xff << (rows & 7))
+      present.fill(0xff, (rows >> 3) + 1, Math.min(present.length, (this.rows >> 3) + 1))
     }
-    this.length = this.#lastStart
+    this.rows = rows
+    this.length = length
+    this.#nulls = nulls
   }
 
   /** Empties the page, and gives its body, which is valid until the next value is added. */
@@ -132,6 +141,7 @@ export class ColumnPage {
     const body: [Buffer, Buffer] = [this.#presence(), this.#bytes.subarray(0, this.length)]
     this.rows = this.length = this.#nulls = 0
     this.#present.fill(0xff)
+    this.commit()
     return body
   }
 
@@ -175,13 +185,12 @@ export class ColumnPage {
     this.length = at + bytes
     if (this.length > this.#capacity) this.#grow()
     this.rows++
-    this.#lastStart = at
     return at
   }
 
   #grow(): void {
     this.#capacity = 1 << Math.ceil(Math.log2(Math.max(256, this.length)))
-    const memory = new ArrayBuffer(this.#capacity + 2 * OVERREAD_BYTES)
+    const memory = new ArrayBuffer(this.#capacity + SPARE_BYTES)
     const bytes = Buffer.from(memory)
     this.#bytes.copy(bytes)
     this.#bytes = bytes

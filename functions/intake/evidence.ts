@@ -73,7 +73,7 @@ export async function gatherEvidence(
     .filter(({ column, at }) => layout.conventions[at] === null && column.type !== 'VARCHAR')
   const readsFields = open.length > 0 || (!isHead && source.columns.some(({ origin }) => origin === 'recordNumber'))
   const silent = readsFields && !isHead ? silentLine(layout, source) : undefined
-  const suspect = suspectLine(layout)
+  const isSuspect = suspectLine(layout)
   const split = fieldSplitter(layout, source)
   const decoder = decoderFor(layout.encoding ?? UTF8)
   const cursor = new RecordCursor(name, layout.dialect, line)
@@ -84,7 +84,7 @@ export async function gatherEvidence(
       if (tellsEncoding) tallyEncoding(tally, cursor.record())
       if (!readsFields) continue
       const { text, start } = cursor
-      if (silent && matchesAt(silent, text, start) && !matchesAt(suspect, text, start)) {
+      if (silent && matchesAt(silent, text, start) && !isSuspect(text, start)) {
         records++
         continue
       }

@@ -1,14 +1,16 @@
 import type { SourceColumn } from '../../plan/source.js'
 import type { ColumnPage } from './column-page.js'
-import { NOT_QUICK, quickDay, quickDouble, quickExact, quickFlag, quickMoment } from './quick-values.js'
+import { LONE_PLACE, LONE_ROW, lineBuffer, MAX_LONE_BYTES } from './line-buffer.js'
+import { quickDays, quickDoubles, quickExacts, quickFlags, quickMoments, type Size } from './quick-values.js'
 import { type Convention, decimalSize, type Misfit, type ValueReader, valueReader, type Warn } from './values.js'
 
+const { bytes, places, ends } = lineBuffer
+
 const NO_MARK = -1
+/** No UTF-8 text holds this byte. */
+const LONE_STOP = 0xff
 const MISSING: Misfit = { problem: 'is required but missing' }
-/** A field of up to this many letters may be a quick value, or be worth remembering. */
-const SHORT_FIELD = 40
 const REMEMBERED_FIELDS = 4096
-const scratch = Buffer.alloc(SHORT_FIELD + 1)
 
 /** What a table's head and its source say of how one column is spelled. */
 interface Spelling {
@@ -22,10 +24,9 @@ interface Spelling {
 export class FieldReader {
   readonly isText: boolean
   /** The decimal mark's byte. */
-  readonly mark: number
+  readonly #mark: number
   readonly #quick: ColumnPage['storage']
-  readonly #scale: number
-  readonly #precision: number
+  readonly #size: Size
   readonly #read: ValueReader
   readonly #spelling: Spelling
   /** Codes, flags and days recur, and the general rules are slow. */
@@ -37,39 +38,49 @@ export class FieldReader {
     spelling: Spelling,
   ) {
     const { convention, warn } = spelling
-    const size = decimalSize(column.type)
     this.isText = column.type === 'VARCHAR'
-    this.mark = convention === '.' || convention === ',' ? convention.charCodeAt(0) : NO_MARK
+    this.#mark = convention === '.' || convention === ',' ? convention.charCodeAt(0) : NO_MARK
     // A marker such as 999 or 1900-01-01 would pass for a value.
     const hasLookalike = column.nulls?.some((marker) => page.storage === 'flag' || /^-?\d/.test(marker))
     this.#quick = hasLookalike ? 'text' : page.storage
-    this.#scale = size?.scale ?? 0
-    this.#precision = size?.precision ?? 18
+    this.#size = decimalSize(column.type) ?? { precision: 18, scale: 0 }
     this.#read = valueReader(column, convention, warn)
     this.#spelling = spelling
   }
 
-  /** Adds the quick value that begins here and gives the place after it, or gives NOT_QUICK. */
-  addQuick(bytes: Buffer, start: number, mark: number): number {
+  /** Adds the next field of the line buffer's rows while it is a quick value before `stop`. Gives the first row left. */
+  addColumn(from: number, to: number, stop: number): number {
+    const mark = this.#mark === stop ? NO_MARK : this.#mark
     switch (this.#quick) {
       case 'exact':
-        return quickExact(bytes, start, this.page, mark, this.#scale, this.#precision)
+        return quickExacts(from, to, stop, this.page, mark, this.#size)
       case 'double':
-        return quickDouble(bytes, start, this.page, mark)
+        return quickDoubles(from, to, stop, this.page, mark)
       case 'moment':
-        return quickMoment(bytes, start, this.page)
+        return quickMoments(from, to, stop, this.page)
       case 'day':
-        return quickDay(bytes, start, this.page)
+        return quickDays(from, to, stop, this.page)
       case 'flag':
-        return quickFlag(bytes, start, this.page)
+        return quickFlags(from, to, stop, this.page)
       default:
-        return NOT_QUICK
+        return from
     }
+  }
+
+  /** Adds these bytes of the line buffer, if they are a quick value. */
+  addIfQuick(start: number, end: number): boolean {
+    const after = bytes[end] as number
+    bytes[end] = LONE_STOP
+    places[LONE_ROW] = start
+    ends[LONE_ROW] = end
+    const isTaken = this.addColumn(LONE_ROW, LONE_ROW + 1, LONE_STOP) > LONE_ROW
+    bytes[end] = after
+    return isTaken
   }
 
   /** Adds a field's value, or else says why it has none. */
   add(field: string): Misfit | undefined {
-    if (!this.isText && this.#addIfQuick(field)) return undefined
+    if (!this.isText && this.#addTextIfQuick(field)) return undefined
     const value = this.isText ? this.#textOf(field) : this.#valueOf(field)
     if (typeof value !== 'string') return value
     if (value === '' && this.column.presence === 'required') return MISSING
@@ -83,15 +94,11 @@ export class FieldReader {
     return this.column.presence !== 'required'
   }
 
-  #addIfQuick(field: string): boolean {
-    if (field === '' || field.length > SHORT_FIELD) return false
-    const { rows } = this.page
-    let length = 0
-    while (length < field.length && field.charCodeAt(length) < 0x80) scratch[length] = field.charCodeAt(length++)
-    scratch[length] = 0
-    if (this.addQuick(scratch, 0, this.mark) === field.length) return true
-    this.page.keep(rows)
-    return false
+  #addTextIfQuick(field: string): boolean {
+    if (field === '' || field.length > MAX_LONE_BYTES) return false
+    let at = 0
+    while (at < field.length && field.charCodeAt(at) < 0x80) bytes[LONE_PLACE + at] = field.charCodeAt(at++)
+    return at === field.length && this.addIfQuick(LONE_PLACE, LONE_PLACE + at)
   }
 
   #textOf(field: string): string | Misfit {
@@ -107,7 +114,7 @@ export class FieldReader {
     const known = this.#remembered.get(field)
     if (known !== undefined) return known
     const value = this.#read(field)
-    if (field.length <= SHORT_FIELD && this.#remembered.size < REMEMBERED_FIELDS) this.#remembered.set(field, value)
+    if (field.length <= MAX_LONE_BYTES && this.#remembered.size < REMEMBERED_FIELDS) this.#remembered.set(field, value)
     return value
   }
 }

@@ -15,23 +15,32 @@ export const TOTALS_ROW = new RegExp(`^\\W*(?:${TOTAL}|${CHINESE_TOTALS.join('|'
 const MAX_PLACES = 300
 
 /** Many small files share one header, and building its pattern takes as long as reading one of them. */
-let lastSuspect: { key: string; pattern: RegExp } | undefined
+let lastSuspect: { key: string; test: LineTest } | undefined
 
-/** Matches at the start of any line of fields that may be no record: a blank one, the header again, or totals. */
-export function suspectLine(layout: TextLayout): RegExp {
+/** Tells something of the line that begins at this place. */
+export type LineTest = (text: string, start: number) => boolean
+
+/** Holds for any line of fields that may be no record: a blank one, the header again, or totals. */
+export function suspectLine(layout: TextLayout): LineTest {
   const key = JSON.stringify([layout.dialect.delimiter, layout.encoding, layout.header])
-  if (lastSuspect?.key !== key) lastSuspect = { key, pattern: buildSuspectLine(layout) }
-  return lastSuspect.pattern
+  if (lastSuspect?.key !== key) lastSuspect = { key, test: buildSuspectLine(layout) }
+  return lastSuspect.test
 }
 
-function buildSuspectLine({ dialect, header, encoding }: TextLayout): RegExp {
+function buildSuspectLine({ dialect, header, encoding }: TextLayout): LineTest {
   const filler = `[${literal(dialect.delimiter)}"' \\t]*`
   const names = new Set(header.slice(0, MAX_PLACES).map((cell) => looseStart(cell, encoding ?? UTF8)))
   names.delete('')
   // Spaces and letters outside ASCII are left to the general rules only where they may be all there is.
   const blank =
     '(?:[\\0-\\x08\\n-\\x1f]|\\xc2\\xa0|\\xe2[\\x80\\x81]|\\xe3\\x80\\x80|\\xe1\\x9a\\x80|\\xef\\xbb\\xbf|\\xa0|\\xa1\\x40)'
-  return new RegExp(`${filler}(?:${[blank, TOTAL, ...CHINESE_TOTALS.map(literal), ...names].join('|')})`, 'y')
+  const pattern = new RegExp(`${filler}(?:${[blank, TOTAL, ...CHINESE_TOTALS.map(literal), ...names].join('|')})`, 'y')
+  // Most records begin with a digit, and then only a header can make them suspect.
+  const sparesDigits = !/\d/.test(dialect.delimiter) && !header.some((cell) => /^[\s_.-]*\d/.test(cell))
+  return (text, start) => {
+    const first = text.charCodeAt(start)
+    return !(sparesDigits && first >= 0x30 && first <= 0x39) && matchesAt(pattern, text, start)
+  }
 }
 
 /** Matches a line whose fields tell nothing of the conventions that the layout leaves open. */

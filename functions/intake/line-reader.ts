@@ -1,52 +1,45 @@
-import { findEither, fourTimes, OVERREAD_BYTES } from './byte-search.js'
 import type { Dialect } from './dialect.js'
 import type { FieldReader } from './field-reader.js'
-import { NOT_QUICK } from './quick-values.js'
+import { findEither, fourTimes, lineBuffer, MAX_HELD_BYTES } from './line-buffer.js'
+import { quickGaps, quickTexts, Texts } from './quick-texts.js'
+import type { RecordBatch } from './record-batch.js'
 import type { TextLayout } from './text-layout.js'
+
+const { bytes, view, places, ends } = lineBuffer
 
 const QUOTE = 0x22
 const APOSTROPHE = 0x27
 const SPACE = 0x20
 const QUOTES = fourTimes(QUOTE)
 const APOSTROPHES = fourTimes(APOSTROPHE)
-const NO_MARK = -1
+const DECLINED = -1
 
-/** One place of the header. */
+/** A place of the header that is read, or adjacent ones that are not. */
 interface Slot {
   reader: FieldReader | undefined
-  /** Whether it is read, and as something other than text. */
-  isTyped: boolean
-  /** The decimal mark outside quotes, where it cannot be the delimiter. */
-  bareMark: number
+  fields: number
+  /** Whether a record may end before it. */
+  isOptional: boolean
   /** Texts that may not be copied into the page as they are. */
   special: Texts
 }
 
-interface Texts {
-  texts: readonly Buffer[]
-  /** A bit for the low five bits of each one's first byte, by which most fields are seen to be none of them. */
-  starts: number
-}
-
 /**
- * Reads the usual records of a delimited text or a dump from their bytes, making no string for a usual field.
- * It only ever declines: what is wrong with a record is for the general rules to say.
+ * Reads the usual records of a delimited text or a dump from their bytes, a column at a time, making no string for a
+ * usual field. It only ever declines: what is wrong with a record is for the general rules to say.
  */
 export class LineReader {
-  readonly #slots: Slot[]
+  readonly #slots: Slot[] = []
+  readonly #readers: readonly FieldReader[]
   readonly #absent: FieldReader[]
   readonly #delimiter: number
   readonly #dialect: Dialect
-  readonly #fewest: number
-  readonly #delimiters: number
-  #window: Buffer = Buffer.alloc(0)
-  /** The window, and the few bytes after it. */
-  #view: DataView = new DataView(new ArrayBuffer(0))
+  readonly #isDump: boolean
 
   /** Whether this layout's records can be read so. */
   static suits({ dialect, places }: TextLayout): boolean {
     const read = places.filter((place) => place >= 0)
-    const isSimple = dialect.kind === 'dump' || (dialect.kind === 'delimited' && !/[-.:/ ]/.test(dialect.delimiter))
+    const isSimple = dialect.kind === 'dump' || (dialect.kind === 'delimited' && !/[-.:/ \w]/.test(dialect.delimiter))
     return isSimple && new Set(read).size === read.length
   }
 
@@ -54,151 +47,148 @@ export class LineReader {
   constructor({ dialect, header, places, markers }: TextLayout, readers: readonly FieldReader[], fewest: number) {
     const byPlace = new Map(readers.map((reader, at) => [places[at], reader]))
     this.#dialect = dialect
+    this.#isDump = dialect.kind === 'dump'
     this.#delimiter = dialect.delimiter.charCodeAt(0)
-    this.#delimiters = fourTimes(this.#delimiter)
-    this.#fewest = fewest
+    this.#readers = readers
     this.#absent = readers.filter((_, at) => places[at] === -1)
-    this.#slots = header.map((_, place) => {
+    for (const place of header.keys()) {
       const reader = byPlace.get(place)
-      const bareMark = !reader || reader.mark === this.#delimiter ? NO_MARK : reader.mark
-      return {
-        reader,
-        isTyped: reader?.isText === false,
-        bareMark,
-        special: textsOf([...(reader?.column.nulls ?? []), ...markers]),
-      }
-    })
+      const last = this.#slots.at(-1)
+      const special = new Texts(reader ? [...(reader.column.nulls ?? []), ...markers] : [])
+      if (last && !last.reader && !reader) last.fields++
+      else this.#slots.push({ reader, fields: 1, isOptional: place >= fewest, special })
+    }
   }
 
-  /** Adds the values of a record in a cursor's window to the pages. If it declines, some pages may hold a value too many. */
-  read(bytes: Buffer, start: number, end: number): boolean {
-    if (bytes !== this.#window) {
-      this.#window = bytes
-      this.#view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length + OVERREAD_BYTES)
+  /** Takes a copy of a window, whose records can be read until the next `await`. False if it is too long. */
+  hold(window: Buffer): boolean {
+    return window.length <= MAX_HELD_BYTES && window.copy(bytes) > 0
+  }
+
+  /** Adds the values of these records of the held window to the pages, up to the first that it declines, and gives that row. */
+  read(batch: RecordBatch, from: number, to: number): number {
+    let end = to
+    for (let row = from; row < end; row++) {
+      if (!this.#begin(row, batch.starts[row] as number, batch.stops[row] as number)) end = row
     }
-    const slots = this.#slots
-    let place =
-      this.#dialect.kind === 'dump' ? this.#readDump(bytes, start, end) : this.#readDelimited(bytes, start, end)
-    if (place < this.#fewest) return false
-    for (; place < slots.length; place++) slots[place]?.reader?.page.addNull()
-    for (const { page } of this.#absent) page.addNull()
+    for (const slot of this.#slots) end = this.#readColumn(slot, from, end)
+    // One delimiter may follow the last field.
+    const spare = this.#isDump ? 0 : 1
+    for (let row = from; row < end; row++) if ((places[row] as number) + spare <= (ends[row] as number)) end = row
+    if (end < to) {
+      // The first columns hold values of the declined record and of those after it.
+      for (const { page } of this.#readers) page.rollBack()
+      return end > from ? this.read(batch, from, end) : from
+    }
+    for (const { page } of this.#absent) for (let row = from; row < to; row++) page.addNull()
+    return to
+  }
+
+  #begin(row: number, start: number, end: number): boolean {
+    if (this.#isDump) {
+      let last = end - 1
+      while (bytes[last] === SPACE) last--
+      places[row] = start + 1
+      ends[row] = last
+      return last > start && bytes[start] === APOSTROPHE && bytes[last] === APOSTROPHE
+    }
+    // So every field ends alike, and no search passes the record's end.
+    bytes[end] = this.#delimiter
+    places[row] = start
+    ends[row] = end
     return true
   }
 
-  /** Gives how many fields it read, or NOT_QUICK. */
-  #readDelimited(bytes: Buffer, start: number, end: number): number {
-    const slots = this.#slots
+  /** Gives the first row that it declines. */
+  #readColumn(slot: Slot, from: number, to: number): number {
+    const { reader } = slot
     const delimiter = this.#delimiter
-    let at = start
-    let place = 0
-    for (; place < slots.length && at <= end; place++) {
-      const slot = slots[place] as Slot
-      const { reader } = slot
-      let stop = at
-      if (slot.isTyped) {
-        stop = (reader as FieldReader).addQuick(bytes, at, slot.bareMark)
-        if (stop === NOT_QUICK || (bytes[stop] !== delimiter && stop !== end)) {
-          if (stop !== NOT_QUICK) reader?.page.keep(reader.page.rows - 1)
-          stop = this.#readAny(slot, bytes, at, end)
-        }
+    for (let row = from; row < to; ) {
+      const start = places[row] as number
+      if (start > (ends[row] as number)) {
+        if (!slot.isOptional) return row
+        reader?.page.addNull()
+        row++
+      } else if (reader !== undefined && bytes[start] === delimiter && !this.#isDump) {
+        if (!reader.addEmpty()) return row
+        places[row++] = start + 1
       } else {
-        stop = findEither(this.#view, at, end, this.#delimiters, QUOTES)
-        if (bytes[stop] === QUOTE) stop = this.#readAny(slot, bytes, at, end)
-        else if (reader !== undefined && !this.#addBare(slot, reader, bytes, at, stop)) return NOT_QUICK
+        const next = this.#readQuickly(slot, row, to)
+        if (next === row && !this.#readSlowly(slot, row)) return row
+        row = Math.max(next, row + 1)
       }
-      if (stop === NOT_QUICK) return NOT_QUICK
-      at = stop + 1
     }
-    // One delimiter may follow the last field.
-    return at < end ? NOT_QUICK : place
+    return to
   }
 
-  /** As `readDelimited`, for `'a' 'b'`. */
-  #readDump(bytes: Buffer, start: number, end: number): number {
-    let last = end - 1
-    while (bytes[last] === SPACE) last--
-    if (last <= start || bytes[start] !== APOSTROPHE || bytes[last] !== APOSTROPHE) return NOT_QUICK
-    let at = start + 1
-    let place = 0
-    for (let slot = this.#slots[0]; slot && at <= last; slot = this.#slots[++place]) {
-      let stop = findEither(this.#view, at, last, APOSTROPHES, APOSTROPHES)
-      while (stop < last && !(stop + 2 < last && isJoint(bytes, stop))) {
-        stop = findEither(this.#view, stop + 1, last, APOSTROPHES, APOSTROPHES)
-      }
-      if (!this.#addEnclosed(slot, bytes, at, stop)) return NOT_QUICK
-      at = stop + 3
+  #readQuickly({ reader, fields, special }: Slot, from: number, to: number): number {
+    if (this.#isDump) return from
+    if (reader === undefined) return quickGaps(from, to, this.#delimiter, fields)
+    if (!reader.isText) return reader.addColumn(from, to, this.#delimiter)
+    return this.#dialect.padded ? from : quickTexts(from, to, this.#delimiter, reader.page, special)
+  }
+
+  /** Reads a slot's fields in one row, whatever their form. A record that ends among them is left to the next slot. */
+  #readSlowly(slot: Slot, row: number): boolean {
+    const end = ends[row] as number
+    let at = places[row] as number
+    for (let left = slot.fields; left > 0 && at <= end; left--) {
+      if (this.#isDump) at = this.#readDumped(slot, at, end)
+      else at = bytes[at] === QUOTE ? this.#readQuoted(slot, at, end) : this.#readBare(slot, at)
+      if (at === DECLINED) return false
     }
-    return at <= last ? NOT_QUICK : place
+    places[row] = at
+    return true
   }
 
-  /** Reads any field, and gives the place after it or NOT_QUICK. */
-  #readAny(slot: Slot, bytes: Buffer, start: number, end: number): number {
-    if (bytes[start] === QUOTE) return this.#readQuoted(slot, bytes, start, end)
-    const stop = findEither(this.#view, start, end, this.#delimiters, QUOTES)
-    if (bytes[stop] === QUOTE) return NOT_QUICK
-    return !slot.reader || this.#addBare(slot, slot.reader, bytes, start, stop) ? stop : NOT_QUICK
-  }
+  // Each of the next three reads one field, and gives the place of the next or DECLINED.
 
-  /** Adds a value without quotes. False if it does not fit its column. */
-  #addBare({ isTyped, special }: Slot, reader: FieldReader, bytes: Buffer, start: number, end: number): boolean {
-    if (start === end) return reader.addEmpty()
+  #readBare({ reader }: Slot, start: number): number {
+    const end = findEither(start, fourTimes(this.#delimiter), QUOTES)
+    if (bytes[end] === QUOTE) return DECLINED
+    if (reader === undefined) return end + 1
     const { padded, bareNull } = this.#dialect
-    if (!isTyped && !padded && !isAny(special, bytes, start, end)) {
-      reader.page.addBytes(this.#view, start, end)
-      return true
-    }
-    const field = textOf(bytes, start, end)
-    return reader.add(field === bareNull ? '' : padded ? field.trim() : field) === undefined
+    const field = textOf(start, end)
+    return reader.add(field === bareNull ? '' : padded ? field.trim() : field) ? DECLINED : end + 1
   }
 
-  #readQuoted(slot: Slot, bytes: Buffer, open: number, end: number): number {
+  #readQuoted(slot: Slot, open: number, end: number): number {
     const start = open + 1
-    const first = findEither(this.#view, start, end, QUOTES, QUOTES)
+    // This stops the search, if the field is not closed.
+    bytes[end] = QUOTE
+    const first = findEither(start, QUOTES, QUOTES)
     let close = first
-    while (close < end && bytes[close + 1] === QUOTE) close = findEither(this.#view, close + 2, end, QUOTES, QUOTES)
-    const stop = close + 1
-    if (stop > end || (stop < end && bytes[stop] !== this.#delimiter)) return NOT_QUICK
-    if (close === first) return this.#addEnclosed(slot, bytes, start, close) ? stop : NOT_QUICK
-    return slot.reader?.add(bytes.toString('utf8', start, close).replaceAll('""', '"')) ? NOT_QUICK : stop
+    while (close + 1 < end && bytes[close + 1] === QUOTE) close = findEither(close + 2, QUOTES, QUOTES)
+    bytes[end] = this.#delimiter
+    if (close === end || bytes[close + 1] !== this.#delimiter) return DECLINED
+    if (close === first) return addEnclosed(slot, start, close) ? close + 2 : DECLINED
+    return slot.reader?.add(bytes.toString('utf8', start, close).replaceAll('""', '"')) ? DECLINED : close + 2
   }
 
-  /** Adds the value that stands between two quotes. False if it does not fit its column. */
-  #addEnclosed({ reader, special }: Slot, bytes: Buffer, start: number, end: number): boolean {
-    if (!reader) return true
-    if (start === end) return reader.addEmpty()
-    if (!reader.isText) {
-      const { rows } = reader.page
-      if (reader.addQuick(bytes, start, reader.mark) === end) return true
-      reader.page.keep(rows)
-    } else if (!isAny(special, bytes, start, end)) {
-      reader.page.addBytes(this.#view, start, end)
-      return true
-    }
-    return reader.add(textOf(bytes, start, end)) === undefined
+  /** `last` is the record's closing apostrophe. */
+  #readDumped(slot: Slot, start: number, last: number): number {
+    let close = findEither(start, APOSTROPHES, APOSTROPHES)
+    while (close < last && !(close + 2 < last && isJoint(close)))
+      close = findEither(close + 1, APOSTROPHES, APOSTROPHES)
+    return addEnclosed(slot, start, close) ? close + 3 : DECLINED
   }
 }
 
-const isJoint = (bytes: Buffer, at: number): boolean => bytes[at + 1] === SPACE && bytes[at + 2] === APOSTROPHE
-
-function textsOf(strings: readonly string[]): Texts {
-  const texts = strings.map((text) => Buffer.from(text))
-  return { texts, starts: texts.reduce((starts, [first = 0]) => starts | (1 << first), 0) }
-}
-
-function isAny({ texts, starts }: Texts, bytes: Buffer, start: number, end: number): boolean {
-  if ((starts & (1 << (bytes[start] as number))) === 0) return false
-  for (let at = 0; at < texts.length; at++) {
-    const text = texts[at] as Buffer
-    if (text.length !== end - start) continue
-    let same = 0
-    while (same < text.length && text[same] === bytes[start + same]) same++
-    if (same === text.length) return true
+/** Adds the value that stands between two quotes. False if it does not fit its column. */
+function addEnclosed({ reader, special }: Slot, start: number, end: number): boolean {
+  if (!reader) return true
+  if (start === end) return reader.addEmpty()
+  if (reader.isText && !special.has(start, end)) {
+    reader.page.addBytes(view, start, end)
+    return true
   }
-  return false
+  return reader.addIfQuick(start, end) || reader.add(textOf(start, end)) === undefined
 }
+
+const isJoint = (at: number): boolean => bytes[at + 1] === SPACE && bytes[at + 2] === APOSTROPHE
 
 /** A short field is most often a marker such as NA, and calling the decoder would cost more than all else. */
-function textOf(bytes: Buffer, start: number, end: number): string {
+function textOf(start: number, end: number): string {
   let text = ''
   let at = start
   if (end - start <= 10)

@@ -83,10 +83,11 @@ export async function loadParquet(
       const refusal = values.add(fields, place + 1)
       if (refusal) {
         unreadable++
-        rowFile.dropRecord()
+        rowFile.rollBack()
         quarantine.refuse(whereabouts(place, fields), refusal.reason)
       } else {
-        rowFile.endRecord(input * ROWS_PER_INPUT + place, place + 1, hashFields(fields), fields.join().length)
+        rowFile.addRecord(input * ROWS_PER_INPUT + place, place + 1, hashFields(fields))
+        rowFile.commit()
       }
     })
   }

@@ -4,10 +4,12 @@ import type { Chunks } from './content.js'
 import { settleLayout } from './conventions.js'
 import { type Decoder, decoderFor, UTF8 } from './encoding.js'
 import { gatherEvidence, isOpen } from './evidence.js'
-import { matchesAt, suspectLine, TOTALS_ROW } from './line-patterns.js'
+import { MAX_ROWS } from './line-buffer.js'
+import { type LineTest, suspectLine, TOTALS_ROW } from './line-patterns.js'
 import { LineReader } from './line-reader.js'
 import { hashFields, type Loaded, type Loading, ROWS_PER_INPUT } from './loading.js'
 import type { Whereabouts } from './quarantine.js'
+import { RecordBatch } from './record-batch.js'
 import { RecordCursor } from './record-cursor.js'
 import { fieldSplitter, Unreadable } from './record-fields.js'
 import { RecordValues } from './record-values.js'
@@ -71,7 +73,7 @@ async function locate(
       while (cursor.next()) {
         const place = offset + cursor.offset
         if (place !== waiting.at(-1)) continue
-        found(place, whereabouts(text, cursor, decoder))
+        found(place, whereabouts(text, cursor.line, decoder.show(cursor.record())))
         waiting.pop()
       }
       const next = waiting.at(-1)
@@ -83,8 +85,8 @@ async function locate(
   }
 }
 
-function whereabouts({ file, name }: TextInput, cursor: RecordCursor, decoder: Decoder): Whereabouts {
-  return { fileId: file.id, file: name, line: cursor.line, raw: decoder.show(cursor.record()) }
+function whereabouts({ file, name }: TextInput, line: number, raw: string): Whereabouts {
+  return { fileId: file.id, file: name, line, raw }
 }
 
 /** Tries each record on the quick reader, and gives whatever that declines to the general rules. */
@@ -93,11 +95,14 @@ class TextLoader {
   rows = 0
   #recordNumber: number
   readonly #cursor: RecordCursor
+  readonly #batch: RecordBatch
   readonly #decoder: Decoder
   readonly #split: ReturnType<typeof fieldSplitter>
   readonly #values: RecordValues
   readonly #lines: LineReader | undefined
-  readonly #suspect: RegExp
+  readonly #isSuspect: LineTest
+  /** How many records to try at once. A declined one wastes the work on those beside it, so this then starts again from one. */
+  #stride = MAX_ROWS
 
   constructor(
     private readonly text: TextInput,
@@ -107,12 +112,13 @@ class TextLoader {
     const { name, layout } = text
     this.#recordNumber = text.before
     this.#cursor = new RecordCursor(name, layout.dialect, text.line)
+    this.#batch = new RecordBatch(this.#cursor)
     this.#decoder = decoderFor(layout.encoding ?? UTF8)
     this.#split = fieldSplitter(layout, loading.source)
     this.#values = new RecordValues(name, layout, loading)
     const { readers, fewest } = this.#values
     this.#lines = LineReader.suits(layout) ? new LineReader(layout, readers, fewest) : undefined
-    this.#suspect = suspectLine(layout)
+    this.#isSuspect = suspectLine(layout)
   }
 
   /** Gives a landmark for each window of the text. */
@@ -127,52 +133,67 @@ class TextLoader {
   }
 
   #loadWindow(): void {
-    const cursor = this.#cursor
-    const lines = this.#lines
-    const isVerbatim = lines !== undefined && this.#decoder.isVerbatim(cursor.bytes)
-    while (cursor.next()) {
-      const isUsual =
-        lines !== undefined &&
-        !matchesAt(this.#suspect, cursor.text, cursor.start) &&
-        (isVerbatim || this.#decoder.isVerbatim(cursor.record()))
-      if (isUsual && lines.read(cursor.bytes, cursor.start, cursor.contentEnd)) {
-        this.#keep(undefined)
-      } else {
-        if (isUsual) this.loading.rowFile.dropRecord()
-        this.#loadByGeneralRules()
+    const { bytes } = this.#cursor
+    const batch = this.#batch
+    const lines = this.#lines?.hold(bytes) ? this.#lines : undefined
+    const isVerbatim = lines !== undefined && this.#decoder.isVerbatim(bytes)
+    while (batch.next()) {
+      for (let row = 0; row < batch.count; ) {
+        const next = lines ? this.#loadQuickly(lines, row, isVerbatim) : row
+        if (next === row) this.#loadByGeneralRules(row)
+        row = Math.max(next, row + 1)
       }
     }
   }
 
-  #loadByGeneralRules(): void {
+  /** Gives the first row that it did not load. */
+  #loadQuickly(lines: LineReader, from: number, isVerbatim: boolean): number {
+    const batch = this.#batch
+    const { text } = this.#cursor
+    const most = Math.min(batch.count, from + this.#stride)
+    let to = from
+    for (; to < most; to++) {
+      if (this.#isSuspect(text, batch.starts[to] as number)) break
+      if (!isVerbatim && !this.#decoder.isVerbatim(batch.record(to))) break
+    }
+    if (to === from) return from
+    const read = lines.read(batch, from, to)
+    this.#stride = read < to ? 1 : Math.min(MAX_ROWS, 2 * this.#stride)
+    for (let row = from; row < read; row++) this.#keep(row, undefined)
+    if (read > from) this.loading.rowFile.commit()
+    return read
+  }
+
+  #loadByGeneralRules(row: number): void {
     const { name, layout } = this.text
     const { warnings, source } = this.loading
-    const { line } = this.#cursor
-    const record = this.#decoder.decode(this.#cursor.record())
+    const line = this.#batch.lines[row]
+    const record = this.#decoder.decode(this.#batch.record(row))
     if (record === undefined) {
       const option = `--set ${source.name}.encoding=`
       this.#refuse(
+        row,
         `the record is not valid ${layout.encoding}; if the file is in another encoding, name it with ${option}`,
       )
       return
     }
     const fields = this.#split(record)
-    if (fields instanceof Unreadable) this.#refuse(fields.reason)
+    if (fields instanceof Unreadable) this.#refuse(row, fields.reason)
     else if (fields === 'header') warnings.add(`${name} repeats its header. The repeats were skipped.`)
     else if (fields === 'reordered') {
       throw new Fault(
         'input',
         `${name}, line ${line}: the header is repeated with its columns in another order. Supply the joined exports as separate files.`,
       )
-    } else if (fields !== 'blank') this.#loadFields(fields)
+    } else if (fields !== 'blank') this.#loadFields(row, fields)
   }
 
-  #loadFields(fields: string[]): void {
-    const unreadable = this.#values.add(fields, this.#cursor.line)
+  #loadFields(row: number, fields: string[]): void {
+    const unreadable = this.#values.add(fields, this.#batch.lines[row] as number)
     const isTotals = isTotalsLabel(fields.find(Boolean) ?? '')
     if (unreadable) {
-      this.loading.rowFile.dropRecord()
-      this.#refuse(isTotals ? `${unreadable.reason} (it looks like a row of totals)` : unreadable.reason)
+      this.loading.rowFile.rollBack()
+      this.#refuse(row, isTotals ? `${unreadable.reason} (it looks like a row of totals)` : unreadable.reason)
       return
     }
     if (isTotals) {
@@ -180,26 +201,23 @@ class TextLoader {
         `${this.text.name} has what looks like a row of totals, which was read as a record. If it is one, remove it, or drop it with a rule.`,
       )
     }
-    this.#keep(fields)
+    this.#keep(row, fields)
+    this.loading.rowFile.commit()
   }
 
-  #keep(fields: string[] | undefined): void {
-    const cursor = this.#cursor
+  #keep(row: number, fields: string[] | undefined): void {
+    const batch = this.#batch
     const { rowFile, needs } = this.loading
-    const all = needs.recordHash && (fields ?? this.#split(cursor.record().toString()))
+    const all = needs.recordHash && (fields ?? this.#split(batch.record(row).toString()))
     const hash = Array.isArray(all) ? hashFields(all) : ''
     this.rows++
-    rowFile.endRecord(
-      this.input * ROWS_PER_INPUT + cursor.offset,
-      ++this.#recordNumber,
-      hash,
-      cursor.end - cursor.start,
-    )
+    rowFile.addRecord(this.input * ROWS_PER_INPUT + (batch.offsets[row] as number), ++this.#recordNumber, hash)
   }
 
-  #refuse(reason: string): void {
+  #refuse(row: number, reason: string): void {
+    const raw = this.#decoder.show(this.#batch.record(row))
     this.#recordNumber++
-    this.loading.quarantine.refuse(whereabouts(this.text, this.#cursor, this.#decoder), reason)
+    this.loading.quarantine.refuse(whereabouts(this.text, this.#batch.lines[row] as number, raw), reason)
   }
 }
 

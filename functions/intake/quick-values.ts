@@ -1,14 +1,15 @@
 import type { ColumnPage } from './column-page.js'
+import { firstMarked, lineBuffer } from './line-buffer.js'
 
-// These read the commonest spellings straight from bytes, which is what makes a scan fast. Each adds one value to the
-// page and gives the place after it, or adds nothing and gives NOT_QUICK. Whatever one takes, a ValueReader takes
-// with the same result. The bytes go on past the value, if only by a line ending.
+// These read the commonest spellings straight from the line buffer, which is what makes a scan fast. Each takes the next
+// field of one row after another, if the byte `stop` follows it, adds its value to the page, and gives the first row
+// whose field it did not take. Whatever one takes, a ValueReader takes with the same result. Going down a column keeps
+// each loop small enough for V8 to compile whole, and its branches predictable.
 
-export const NOT_QUICK = -1
+const { bytes, view, places, ends } = lineBuffer
 
 const MINUS = 0x2d
 const SLASH = 0x2f
-const COLON = 0x3a
 const POINT = 0x2e
 const SPACE = 0x20
 const LETTER_T = 0x54
@@ -21,87 +22,120 @@ const SAFE_DIGITS = 15
 
 /** Any number of this many digits fits 32 bits, in which the loops below are three times as fast as in doubles. */
 const RUN_DIGITS = 9
+const RUN_TENS = Int32Array.from(TENS.subarray(0, RUN_DIGITS + 1))
 
 /** The digit at this place, or a number above 9. */
-function digitAt(bytes: Buffer, at: number): number {
-  return ((bytes[at] as number) - 0x30) & 0xff
+const digitAt = (at: number): number => (bytes[at] as number) ^ 0x30
+
+const ten = (power: number): number => TENS[power] as number
+
+// A form is four characters as a little-endian word, with a 0 for each digit. Its room has 0x76 for a digit and 0x7f for
+// a sign: added to the word's difference from the form, that sets the top bit of the first byte that does not fit.
+const FOUR_DIGITS = 0x30303030
+const FOUR_DIGITS_ROOM = 0x76767676
+
+const differenceAt = (at: number, form: number): number => view.getInt32(at, true) ^ form
+const misfits = (difference: number, room: number): number => ((difference + room) | difference) & 0x80808080
+
+/** The number that four digits make, given a byte each. */
+function fourDigits(digits: number): number {
+  const pairs = (Math.imul(digits, 0x0a01) >> 8) & 0x00ff00ff
+  return Math.imul(pairs, 0x640001) >> 16
 }
 
-function ten(power: number): number {
-  return TENS[power] as number
-}
+/** The number that a word's lowest two bytes make. */
+const twoDigits = (digits: number): number => (Math.imul(digits, 0x0a01) >> 8) & 0xff
 
 /** The value of digits too many for one run. */
-function longRun(bytes: Buffer, start: number, end: number): number {
+function longRun(start: number, end: number): number {
   let value = 0
-  for (let at = start; at < end; at++) value = value * 10 + digitAt(bytes, at)
+  for (let at = start; at < end; at++) value = value * 10 + digitAt(at)
   return value
 }
 
-/** An integer or a decimal, as a count of units of 10^-scale that has at most `precision` digits. */
-export function quickExact(
-  bytes: Buffer,
-  start: number,
+/** A number's decimal places, and the most digits that it may have with them. */
+export interface Size {
+  scale: number
+  precision: number
+}
+
+/** An integer or a decimal, as a count of units of 10^-scale. */
+export function quickExacts(
+  from: number,
+  to: number,
+  stop: number,
   page: ColumnPage,
   mark: number,
-  scale: number,
-  precision: number,
+  size: Size,
 ): number {
-  const first = bytes[start] === MINUS ? start + 1 : start
-  let at = first
-  let units = 0
-  for (let digit = digitAt(bytes, at); digit <= 9; digit = digitAt(bytes, ++at)) units = (units * 10 + digit) | 0
-  const wholeEnd = at
-  const length = wholeEnd - first + scale
-  if (at === first || length > precision || length > SAFE_DIGITS) return NOT_QUICK
-  let places = scale
-  if (bytes[at] === mark) {
-    for (let digit = digitAt(bytes, ++at); digit <= 9; digit = digitAt(bytes, ++at)) {
-      if (places > 0) {
-        units = (units * 10 + digit) | 0
-        places--
-      } else if (digit > 0) return NOT_QUICK
+  const { scale } = size
+  const most = Math.min(size.precision, SAFE_DIGITS)
+  for (let row = from; row < to; row++) {
+    const start = places[row] as number
+    if (start > (ends[row] as number)) return row
+    const first = bytes[start] === MINUS ? start + 1 : start
+    let at = first
+    let units = 0
+    for (let digit = digitAt(at); digit <= 9; digit = digitAt(++at)) units = (Math.imul(units, 10) + digit) | 0
+    const wholeEnd = at
+    const length = wholeEnd - first + scale
+    if (at === first || length > most) return row
+    let unfilled = scale
+    if (bytes[at] === mark) {
+      for (let digit = digitAt(++at); digit <= 9; digit = digitAt(++at)) {
+        if (unfilled > 0) {
+          units = (Math.imul(units, 10) + digit) | 0
+          unfilled--
+        } else if (digit > 0) return row
+      }
     }
+    if (bytes[at] !== stop) return row
+    if (length <= RUN_DIGITS) {
+      page.addSmallInt64(Math.imul(first > start ? (0 - units) | 0 : units, RUN_TENS[unfilled] as number))
+    } else {
+      const fraction = longRun(wholeEnd + 1, wholeEnd + 1 + scale - unfilled)
+      const long = longRun(first, wholeEnd) * ten(scale) + fraction * ten(unfilled)
+      page.addInt64(first > start ? -long : long)
+    }
+    places[row] = at + 1
   }
-  if (length <= RUN_DIGITS) {
-    for (; places > 0; places--) units = (units * 10) | 0
-    page.addSmallInt64(first > start ? (0 - units) | 0 : units)
-  } else {
-    const fraction = longRun(bytes, wholeEnd + 1, wholeEnd + 1 + scale - places)
-    const long = longRun(bytes, first, wholeEnd) * ten(scale) + fraction * ten(places)
-    page.addInt64(first > start ? -long : long)
-  }
-  return at
+  return to
 }
 
 /** A number without an exponent, as the nearest double. */
-export function quickDouble(bytes: Buffer, start: number, page: ColumnPage, mark: number): number {
-  const first = bytes[start] === MINUS ? start + 1 : start
-  let at = first
-  let high = 0
-  for (let digit = digitAt(bytes, at); digit <= 9; digit = digitAt(bytes, ++at)) high = (high * 10 + digit) | 0
-  if (at === first || at - first > SAFE_DIGITS) return NOT_QUICK
-  const isLong = at - first > RUN_DIGITS
-  let value = isLong ? longRun(bytes, first, at) : high
-  if (bytes[at] === mark) {
-    // The digits are read as two runs, of which the first goes on past the mark.
-    const fraction = ++at
-    const highEnd = first + RUN_DIGITS + 1
-    for (let digit = digitAt(bytes, at); digit <= 9 && at < highEnd; digit = digitAt(bytes, ++at)) {
-      high = (high * 10 + digit) | 0
+export function quickDoubles(from: number, to: number, stop: number, page: ColumnPage, mark: number): number {
+  for (let row = from; row < to; row++) {
+    const start = places[row] as number
+    if (start > (ends[row] as number)) return row
+    const first = bytes[start] === MINUS ? start + 1 : start
+    let at = first
+    let whole = 0
+    for (let digit = digitAt(at); digit <= 9; digit = digitAt(++at)) whole = (Math.imul(whole, 10) + digit) | 0
+    if (at === first || at - first > SAFE_DIGITS) return row
+    let value = at - first > RUN_DIGITS ? longRun(first, at) : whole
+    if (bytes[at] === mark) {
+      // The digits are read as two safe integers, of which the first goes on past the mark.
+      const fraction = ++at
+      let digits = differenceAt(at, FOUR_DIGITS)
+      while (at - first <= SAFE_DIGITS - 3 && misfits(digits, FOUR_DIGITS_ROOM) === 0) {
+        value = value * 1e4 + fourDigits(digits)
+        at += 4
+        digits = differenceAt(at, FOUR_DIGITS)
+      }
+      const lowStart = at
+      const count = firstMarked(misfits(digits, FOUR_DIGITS_ROOM))
+      let low = fourDigits((digits << (16 - 4 * count)) << (16 - 4 * count))
+      at += count
+      for (let digit = digitAt(at); digit <= 9; digit = digitAt(++at)) low = (Math.imul(low, 10) + digit) | 0
+      if (at - lowStart > RUN_DIGITS || at - fraction >= TENS.length) return row
+      value = quotient(value, ten(at - lowStart), low, ten(at - fraction))
     }
-    const lowStart = at
-    let low = 0
-    for (let digit = digitAt(bytes, at); digit <= 9; digit = digitAt(bytes, ++at)) low = (low * 10 + digit) | 0
-    const lowDigits = at - lowStart
-    if (lowDigits > SAFE_DIGITS || at - fraction >= TENS.length) return NOT_QUICK
-    const rest = lowDigits > RUN_DIGITS ? longRun(bytes, lowStart, at) : low
-    value = quotient(isLong ? value : high, ten(lowDigits), rest, ten(at - fraction))
-    if (Number.isNaN(value)) return NOT_QUICK
+    if (bytes[at] !== stop || Number.isNaN(value)) return row
+    // Subtracting from 0 makes -0 the same as 0.
+    page.addDouble(first > start ? 0 - value : value)
+    places[row] = at + 1
   }
-  // Subtracting from 0 makes -0 the same as 0.
-  page.addDouble(first > start ? 0 - value : value)
-  return at
+  return to
 }
 
 /** (high × shift + low) / divisor, correctly rounded, or NaN where it is too near a tie to tell. */
@@ -109,33 +143,25 @@ function quotient(high: number, shift: number, low: number, divisor: number): nu
   const upper = high * shift
   const rough = (upper + low) / divisor
   if (upper + low <= Number.MAX_SAFE_INTEGER) return rough
-  const back = rough * divisor
-  const remainder = upper - back + low + (productError(high, shift, upper) - productError(rough, divisor, back))
+  const remainder = upper - rough * divisor + low + (productError(high, shift) - productError(rough, divisor))
   const correction = remainder / divisor
   const doubt = rough * 2 ** -90
   const value = rough + (correction + doubt)
   return value === rough + (correction - doubt) ? value : Number.NaN
 }
 
-/** Exactly what rounding took from the product of a and b (Dekker's method). */
-function productError(a: number, b: number, product: number): number {
+/** Exactly what rounding takes from the product of a and b (Dekker's method). */
+function productError(a: number, b: number): number {
   const aHigh = upperHalf(a)
   const bHigh = upperHalf(b)
   const aLow = a - aHigh
   const bLow = b - bHigh
-  return aHigh * bHigh - product + aHigh * bLow + aLow * bHigh + aLow * bLow
+  return aHigh * bHigh - a * b + aHigh * bLow + aLow * bHigh + aLow * bLow
 }
 
 function upperHalf(value: number): number {
   const scaled = value * (2 ** 27 + 1)
   return scaled - (scaled - value)
-}
-
-/** The two digits at this place, or a number above 9999. */
-function pairAt(bytes: Buffer, at: number): number {
-  const tens = digitAt(bytes, at)
-  const ones = digitAt(bytes, at + 1)
-  return tens <= 9 && ones <= 9 ? tens * 10 + ones : 10_000
 }
 
 /** Within these years, microseconds since 1970 are safe integers. */
@@ -146,63 +172,85 @@ const NO_DAY = -1_000_000
 const MONTH_STARTS = Int32Array.from({ length: 12 * YEARS + 1 }, (_, month) => Date.UTC(FIRST_YEAR, month) / 86_400_000)
 
 /** `2024-01-31` or `2024/01/31` as days since 1970, or NO_DAY. */
-function dayAt(bytes: Buffer, at: number): number {
-  if (at + 10 >= bytes.length) return NO_DAY
-  const separator = bytes[at + 4]
-  if ((separator !== MINUS && separator !== SLASH) || bytes[at + 7] !== separator) return NO_DAY
-  const year = 100 * pairAt(bytes, at) + pairAt(bytes, at + 2) - FIRST_YEAR
-  const month = pairAt(bytes, at + 5)
-  const day = pairAt(bytes, at + 8)
+function dayAt(at: number): number {
+  const years = differenceAt(at, FOUR_DIGITS)
+  // The forms are /00/ or -00-, and 00.
+  const months = differenceAt(at + 4, bytes[at + 4] === SLASH ? 0x2f30302f : 0x2d30302d)
+  const days = differenceAt(at + 8, FOUR_DIGITS) & 0xffff
+  if (misfits(years, FOUR_DIGITS_ROOM) | misfits(months, 0x7f76767f) | misfits(days, FOUR_DIGITS_ROOM)) return NO_DAY
+  const year = fourDigits(years) - FIRST_YEAR
+  const month = twoDigits(months >> 8)
+  const day = twoDigits(days)
   if (year < 0 || year >= YEARS || month < 1 || month > 12 || day < 1) return NO_DAY
-  const days = (MONTH_STARTS[12 * year + month - 1] ?? 0) + day - 1
-  return days < (MONTH_STARTS[12 * year + month] ?? 0) ? days : NO_DAY
+  const since = (MONTH_STARTS[12 * year + month - 1] as number) + day - 1
+  return since < (MONTH_STARTS[12 * year + month] as number) ? since : NO_DAY
 }
 
-export function quickDay(bytes: Buffer, start: number, page: ColumnPage): number {
-  const days = dayAt(bytes, start)
-  if (days === NO_DAY) return NOT_QUICK
-  page.addInt32(days)
-  return start + 10
+export function quickDays(from: number, to: number, stop: number, page: ColumnPage): number {
+  for (let row = from; row < to; row++) {
+    const start = places[row] as number
+    const days = dayAt(start)
+    if (start > (ends[row] as number) || days === NO_DAY || bytes[start + 10] !== stop) return row
+    page.addInt32(days)
+    places[row] = start + 11
+  }
+  return to
 }
 
 /** A day and `hh:mm:ss`, with up to six places of a second, and perhaps a `Z`. */
-export function quickMoment(bytes: Buffer, start: number, page: ColumnPage): number {
-  const days = dayAt(bytes, start)
-  let at = start + 19
-  if (days === NO_DAY || at >= bytes.length) return NOT_QUICK
-  const joint = bytes[start + 10]
-  if ((joint !== SPACE && joint !== LETTER_T) || bytes[start + 13] !== COLON || bytes[start + 16] !== COLON) {
-    return NOT_QUICK
-  }
-  const hour = pairAt(bytes, start + 11)
-  const minute = pairAt(bytes, start + 14)
-  const second = pairAt(bytes, start + 17)
-  if (hour > 23 || minute > 59 || second > 59) return NOT_QUICK
-  let microseconds = 0
-  if (bytes[at] === POINT) {
-    const fraction = ++at
-    for (let digit = digitAt(bytes, at); digit <= 9; digit = digitAt(bytes, ++at)) {
-      microseconds = microseconds * 10 + digit
+export function quickMoments(from: number, to: number, stop: number, page: ColumnPage): number {
+  for (let row = from; row < to; row++) {
+    const start = places[row] as number
+    const days = dayAt(start)
+    const joint = bytes[start + 10]
+    if (start > (ends[row] as number) || days === NO_DAY || (joint !== SPACE && joint !== LETTER_T)) return row
+    // The forms are 00:0 and 0:00.
+    const early = differenceAt(start + 11, 0x303a3030)
+    const late = differenceAt(start + 15, 0x30303a30)
+    if (misfits(early, 0x767f7676) | misfits(late, 0x76767f76)) return row
+    const hour = twoDigits(early)
+    const minute = 10 * (early >> 24) + (late & 0xff)
+    const second = twoDigits(late >> 16)
+    if (hour > 23 || minute > 59 || second > 59) return row
+    let at = start + 19
+    let microseconds = 0
+    if (bytes[at] === POINT) {
+      const fraction = ++at
+      for (let digit = digitAt(at); digit <= 9; digit = digitAt(++at)) microseconds = microseconds * 10 + digit
+      if (at === fraction || at - fraction > 6) return row
+      microseconds *= ten(6 - (at - fraction))
     }
-    if (at === fraction || at - fraction > 6) return NOT_QUICK
-    microseconds *= ten(6 - (at - fraction))
+    if (bytes[at] === LETTER_Z) at++
+    if (bytes[at] !== stop) return row
+    page.addInt64((days * 86_400 + (hour * 60 + minute) * 60 + second) * 1e6 + microseconds)
+    places[row] = at + 1
   }
-  page.addInt64((days * 86_400 + (hour * 60 + minute) * 60 + second) * 1e6 + microseconds)
-  return bytes[at] === LETTER_Z ? at + 1 : at
+  return to
 }
 
 const FLAGS = ['true', 'false', 'yes', 'no', 't', 'f', 'y', 'n', '1', '0'].map((word) => Buffer.from(word))
 
-export function quickFlag(bytes: Buffer, start: number, page: ColumnPage): number {
-  for (let index = 0; index < FLAGS.length; index++) {
-    const word = FLAGS[index] ?? bytes
-    let length = 0
-    while (length < word.length && lowerCase(bytes[start + length] ?? 0) === word[length]) length++
-    if (length < word.length) continue
+export function quickFlags(from: number, to: number, stop: number, page: ColumnPage): number {
+  for (let row = from; row < to; row++) {
+    const start = places[row] as number
+    const index = start > (ends[row] as number) ? -1 : flagAt(start)
+    const end = start + (FLAGS[index]?.length ?? 0)
+    if (index < 0 || bytes[end] !== stop) return row
     page.addInt32(index % 2 === 0 ? 1 : 0)
-    return start + length
+    places[row] = end + 1
   }
-  return NOT_QUICK
+  return to
+}
+
+/** Which of FLAGS begins here, or -1. */
+function flagAt(start: number): number {
+  for (let index = 0; index < FLAGS.length; index++) {
+    const word = FLAGS[index] as Buffer
+    let length = 0
+    while (length < word.length && lowerCase(bytes[start + length] as number) === word[length]) length++
+    if (length === word.length) return index
+  }
+  return -1
 }
 
 const lowerCase = (byte: number): number => (byte > 0x40 ? byte | 0x20 : byte)

@@ -1,5 +1,4 @@
 import { Fault } from '../../lake/fault.js'
-import { OVERREAD_BYTES } from './byte-search.js'
 import type { Chunks } from './content.js'
 import { closingQuote, type Dialect, newlineOf, skipSpaces } from './dialect.js'
 import { MAX_RECORD_BYTES, megabytes } from './limits.js'
@@ -68,8 +67,8 @@ export class RecordCursor {
     for await (const chunk of chunks) {
       for (let taken = 0; taken < chunk.length; ) {
         const more = Math.min(chunk.length - taken, wanted - length)
-        // Room is kept for a line ending that the last line may lack, and for reading a little past it.
-        const needed = length + more + 1 + OVERREAD_BYTES
+        // Room is kept for a line ending that the last line may lack.
+        const needed = length + more + 1
         if (needed > held.length) held = Buffer.concat([held.subarray(0, length)], 2 * needed)
         length += chunk.copy(held, length, taken, taken + more)
         taken += more

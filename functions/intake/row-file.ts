@@ -5,9 +5,6 @@ import { fieldColumns } from './header.js'
 import { type Needs, ROWS_PER_INPUT, selectList } from './loading.js'
 import { GROUP_BYTES, PageFile } from './page-file.js'
 
-/** Weighing the pages after every record would cost as much as filling them. */
-const WEIGHED_EVERY_BYTES = 256 * 1024
-
 /** Names the inputs of a scan, in order. */
 type InputNames = readonly { fileId: string; fileName: string }[]
 
@@ -21,7 +18,6 @@ export class RowFile {
   readonly #file: PageFile
   readonly #source: SourceDefinition
   readonly #needs: Needs
-  #unweighed = 0
   #isEmpty = true
 
   constructor(path: string, source: SourceDefinition, needs: Needs) {
@@ -36,19 +32,29 @@ export class RowFile {
     ])
   }
 
-  /** Ends a record of about this many bytes, all of whose values are in the pages. `row` is its ROW_COLUMN. */
-  endRecord(row: number, recordNumber: number, recordHash: string, bytes: number): void {
+  /** Adds a record whose values are in the pages. `row` is its ROW_COLUMN. */
+  addRecord(row: number, recordNumber: number, recordHash: string): void {
     this.#row.addInt64(row)
     if (this.#needs.recordNumber) this.#number.addInt64(recordNumber)
     if (this.#needs.recordHash) this.#hash.add(recordHash)
-    this.#isEmpty = false
-    this.#unweighed += bytes + 8 * this.fields.length
-    if (this.#unweighed > WEIGHED_EVERY_BYTES) this.#flushIfFull()
   }
 
-  /** Takes back the values of a record that was not ended. */
-  dropRecord(): void {
-    for (const { page } of this.fields) page.keep(this.#row.rows)
+  /** Keeps the records that were added, which must be all whose values are in the pages. */
+  commit(): void {
+    this.#isEmpty = false
+    let held = this.#row.length
+    for (const { page } of this.fields) {
+      page.commit()
+      held += page.length + page.rows
+    }
+    if (held < GROUP_BYTES) return
+    this.#file.flush()
+    for (const { page } of this.fields) page.take()
+  }
+
+  /** Takes back the values of a record that was not added. */
+  rollBack(): void {
+    for (const { page } of this.fields) page.rollBack()
   }
 
   /** Finishes the file, and gives the query for its rows unless there are none. */
@@ -74,13 +80,5 @@ export class RowFile {
       },
     )
     return `SELECT ${list} FROM read_parquet(${quoteValue(this.#file.path)}, hive_partitioning = false)`
-  }
-
-  #flushIfFull(): void {
-    this.#unweighed = 0
-    const held = this.fields.reduce((bytes, { page }) => bytes + page.length + page.rows, this.#row.length)
-    if (held < GROUP_BYTES) return
-    this.#file.flush()
-    for (const { page } of this.fields) page.take()
   }
 }

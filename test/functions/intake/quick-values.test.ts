@@ -2,10 +2,11 @@ import fc from 'fast-check'
 import { expect, it } from 'vitest'
 import { ColumnPage } from '../../../functions/intake/column-page.js'
 import { FieldReader } from '../../../functions/intake/field-reader.js'
+import { lineBuffer } from '../../../functions/intake/line-buffer.js'
 import { valueReader } from '../../../functions/intake/values.js'
 import { seeded } from '../../support/seeded.js'
 
-const { seed, numRuns } = seeded(4000)
+const { seed, numRuns } = seeded(10_000)
 const digits = (minLength, maxLength) =>
   fc.string({ unit: fc.constantFrom(...'00123456789'), minLength, maxLength, size: 'max' })
 const joined = (...parts) => fc.tuple(...parts).map((texts) => texts.join(''))
@@ -45,16 +46,20 @@ it.each([
   ['DATE', day],
   ['TIMESTAMP', moment],
   ['BOOLEAN', fc.mixedCase(oneOf('true', 'false', 'yes', 'no', 't', 'f', 'y', 'n', '1', '0', 'tr', 'none', '\x11'))],
-])('gives a %s the very bits that the general rules give', (type, fields) => {
+])('gives a %s the very bits that the general rules give', (type, usual) => {
+  const damaged = fc
+    .tuple(usual, fc.nat(25), oneOf(...'/:-. ;0a°\u00b9'))
+    .map(([field, at, letter]) => field.slice(0, at) + letter + field.slice(at + 1))
+  const fields = fc.oneof(usual, damaged)
   const column = { name: 'v', type, presence: 'nullable', aliases: [] }
   const [quick, general] = [new ColumnPage(type), new ColumnPage(type)]
   const reader = new FieldReader(column, quick, { convention: '.', markers: [], warn() {} })
   const read = valueReader(column, '.')
   let taken = 0
   const property = fc.property(fields, (field) => {
-    const end = reader.addQuick(Buffer.from(`${field}\n`), 0, reader.mark)
+    const isTaken = reader.addIfQuick(0, lineBuffer.bytes.write(field))
     const [, bits] = quick.take()
-    if (end !== field.length) return true
+    if (!isTaken) return bits.length === 0
     taken++
     general.add(read(field))
     return bits.equals(general.take()[1])
