@@ -4,7 +4,7 @@ import { type Chunks, heldContent } from './content.js'
 import { orderShown } from './dates.js'
 import { decoderFor, tallyEncoding, UTF8 } from './encoding.js'
 import { fieldColumns } from './header.js'
-import { matchesAt, silentLine, suspectLine } from './line-patterns.js'
+import { silentLine, suspectLine } from './line-patterns.js'
 import { markShown } from './numbers.js'
 import type { TextPart } from './parts.js'
 import { RecordCursor } from './record-cursor.js'
@@ -72,7 +72,7 @@ export async function gatherEvidence(
     .map((column, at) => ({ column, at, place: layout.places[at] ?? -1 }))
     .filter(({ column, at }) => layout.conventions[at] === null && column.type !== 'VARCHAR')
   const readsFields = open.length > 0 || (!isHead && source.columns.some(({ origin }) => origin === 'recordNumber'))
-  const silent = readsFields && !isHead ? silentLine(layout, source) : undefined
+  const isSilent = readsFields && !isHead ? silentLine(layout, source) : undefined
   const isSuspect = suspectLine(layout)
   const split = fieldSplitter(layout, source)
   const decoder = decoderFor(layout.encoding ?? UTF8)
@@ -80,11 +80,12 @@ export async function gatherEvidence(
   let records = 0
   for await (const _ of cursor.windows(chunks)) {
     const tellsEncoding = layout.encoding === null && !isAscii(cursor.bytes)
+    if (!tellsEncoding && !readsFields && cursor.offset + cursor.bytes.length <= limit) cursor.skipIfPlain()
     while (cursor.offset < limit && cursor.next()) {
       if (tellsEncoding) tallyEncoding(tally, cursor.record())
       if (!readsFields) continue
       const { text, start } = cursor
-      if (silent && matchesAt(silent, text, start) && !isSuspect(text, start)) {
+      if (isSilent?.(text, start) && !isSuspect(text, start)) {
         records++
         continue
       }

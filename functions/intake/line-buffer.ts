@@ -1,13 +1,15 @@
 /** The longest window that the buffer holds. */
-export const MAX_HELD_BYTES = 1024 * 1024
+export const MAX_WINDOW_BYTES = 1024 * 1024
 /** The most records that are read together. */
 export const MAX_ROWS = 1024
 /** How many bytes past its end a field's reader may look. */
 const OVERREAD_BYTES = 32
 
+const places = new Int32Array(MAX_ROWS + 1)
+
 /** A place and a row for a lone field, which leave the held records as they are. */
-export const LONE_PLACE = MAX_HELD_BYTES + OVERREAD_BYTES
-export const LONE_ROW = MAX_ROWS
+export const LONE_PLACE = MAX_WINDOW_BYTES + OVERREAD_BYTES
+export const LONE_ROW = places.length - 1
 export const MAX_LONE_BYTES = 40
 
 const bytes = Buffer.alloc(LONE_PLACE + MAX_LONE_BYTES + OVERREAD_BYTES)
@@ -21,9 +23,9 @@ export const lineBuffer = {
   bytes,
   view,
   /** For each row, where its next field begins. That is past its end if it has no more. */
-  places: new Int32Array(MAX_ROWS + 1),
+  places,
   /** For each row, the place of the byte that ends its last field. */
-  ends: new Int32Array(MAX_ROWS + 1),
+  ends: new Int32Array(places.length),
 }
 
 /** A byte four times over, which is how `findEither` takes it. */

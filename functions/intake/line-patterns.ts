@@ -35,16 +35,16 @@ function buildSuspectLine({ dialect, header, encoding }: TextLayout): LineTest {
   const blank =
     '(?:[\\0-\\x08\\n-\\x1f]|\\xc2\\xa0|\\xe2[\\x80\\x81]|\\xe3\\x80\\x80|\\xe1\\x9a\\x80|\\xef\\xbb\\xbf|\\xa0|\\xa1\\x40)'
   const pattern = new RegExp(`${filler}(?:${[blank, TOTAL, ...CHINESE_TOTALS.map(literal), ...names].join('|')})`, 'y')
-  // Most records begin with a digit, and then only a header can make them suspect.
+  // Most records begin with a digit, perhaps in quotes, and then only a header can make them suspect.
   const sparesDigits = !/\d/.test(dialect.delimiter) && !header.some((cell) => /^[\s_.-]*\d/.test(cell))
   return (text, start) => {
-    const first = text.charCodeAt(start)
+    const first = text.charCodeAt(text[start] === '"' ? start + 1 : start)
     return !(sparesDigits && first >= 0x30 && first <= 0x39) && matchesAt(pattern, text, start)
   }
 }
 
-/** Matches a line whose fields tell nothing of the conventions that the layout leaves open. */
-export function silentLine(layout: TextLayout, source: SourceDefinition): RegExp | undefined {
+/** Holds for a line whose fields tell nothing of the conventions that the layout leaves open. */
+export function silentLine(layout: TextLayout, source: SourceDefinition): LineTest | undefined {
   const { kind, delimiter } = layout.dialect
   if (kind === 'objects' || kind === 'arrays' || delimiter === '-') return undefined
   const joint = kind === 'dump' ? ' ' : literal(delimiter)
@@ -58,11 +58,12 @@ export function silentLine(layout: TextLayout, source: SourceDefinition): RegExp
     fields[place] = field(isTemporal(type) ? `(?:\\d\\d\\d\\d${letters}|[A-Za-z]*)` : '[-\\w]*')
   }
   const pattern = Array.from(fields, (open) => open ?? field(letters, '[^"\\r\\n]*')).join(joint)
-  return new RegExp(pattern && `${pattern}[${joint}\\r\\n]`, 'y')
+  const line = new RegExp(`${pattern}[${joint}\\r\\n]`, 'y')
+  return (text, start) => pattern === '' || matchesAt(line, text, start)
 }
 
 /** Whether a sticky pattern matches at this place. */
-export function matchesAt(pattern: RegExp, text: string, at: number): boolean {
+function matchesAt(pattern: RegExp, text: string, at: number): boolean {
   pattern.lastIndex = at
   return pattern.test(text)
 }
@@ -80,6 +81,6 @@ function looseStart(cell: string, encoding: string): string {
 }
 
 /** The pattern for just these bytes, or this text in UTF-8. */
-export function literal(text: string | Buffer): string {
+function literal(text: string | Buffer): string {
   return [...Buffer.from(text)].map((byte) => `\\x${byte.toString(16).padStart(2, '0')}`).join('')
 }

@@ -1,6 +1,6 @@
 import type { Dialect } from './dialect.js'
 import type { FieldReader } from './field-reader.js'
-import { findEither, fourTimes, lineBuffer, MAX_HELD_BYTES } from './line-buffer.js'
+import { findEither, fourTimes, lineBuffer, MAX_WINDOW_BYTES } from './line-buffer.js'
 import { quickGaps, quickTexts, Texts } from './quick-texts.js'
 import type { RecordBatch } from './record-batch.js'
 import type { TextLayout } from './text-layout.js'
@@ -62,7 +62,7 @@ export class LineReader {
 
   /** Takes a copy of a window, whose records can be read until the next `await`. False if it is too long. */
   hold(window: Buffer): boolean {
-    return window.length <= MAX_HELD_BYTES && window.copy(bytes) > 0
+    return window.length <= MAX_WINDOW_BYTES && window.copy(bytes) > 0
   }
 
   /** Adds the values of these records of the held window to the pages, up to the first that it declines, and gives that row. */

@@ -2,11 +2,11 @@ import { Fault } from '../../lake/fault.js'
 import type { Chunks } from './content.js'
 import { closingQuote, type Dialect, newlineOf, skipSpaces } from './dialect.js'
 import { MAX_RECORD_BYTES, megabytes } from './limits.js'
-import { literal, matchesAt } from './line-patterns.js'
 
 /** Small enough to stay in the processor's cache and in V8's young generation. */
 const WINDOW_BYTES = 64 * 1024
 const BYTE_ORDER_MARK = '\xef\xbb\xbf'
+const QUOTE = 0x22
 const NEEDS_MORE = -1
 
 /**
@@ -34,8 +34,6 @@ export class RecordCursor {
   readonly #dialect: Dialect
   readonly #newline: string
   readonly #knowsLines: boolean
-  /** A line whose quotes all enclose whole fields, which spares following them one by one. */
-  readonly #simpleLine: RegExp
   #windowOffset = 0
   #isLast = false
   /** No quote lies between the cursor and this place. */
@@ -46,10 +44,6 @@ export class RecordCursor {
     this.#dialect = dialect
     this.#newline = newlineOf(dialect)
     this.#knowsLines = firstLine !== undefined
-    const delimiter = literal(dialect.delimiter)
-    const field = `(?:"[^"\\r\\n]*"|[^${delimiter}"\\r\\n]*)`
-    const ending = this.#newline === '\r' ? '\\r' : '\\r*\\n'
-    this.#simpleLine = new RegExp(`${field}(?:${delimiter}${field})*${ending}`, 'y')
     this.line = this.nextLine = firstLine ?? 1
   }
 
@@ -109,6 +103,16 @@ export class RecordCursor {
     return true
   }
 
+  /** Moves past the rest of the window, if that has no quotes, and so a record on each line. */
+  skipIfPlain(): void {
+    const { text } = this
+    if (text.length > MAX_RECORD_BYTES || text.includes('"', this.end)) return
+    let lines = 0
+    for (let at = this.end; at < text.length; at = text.indexOf(this.#newline, at) + 1) lines++
+    this.nextLine += lines
+    this.end = text.length
+  }
+
   /** Where the current record's line ending begins. */
   get contentEnd(): number {
     let end = this.end - 1
@@ -136,7 +140,7 @@ export class RecordCursor {
     if (this.#quote < start) this.#quote = this.#nextQuote(start)
     if (this.#quote >= end) return end
     this.sawQuote = true
-    if (end - start < WINDOW_BYTES && matchesAt(this.#simpleLine, text, start)) return end
+    if (this.#isSimple(start, end)) return end
     for (let quote = this.#quote; quote < end; ) {
       let after = quote + 1
       if (this.#opensField(quote, start)) {
@@ -150,6 +154,22 @@ export class RecordCursor {
       quote = this.#nextQuote(after)
     }
     return end
+  }
+
+  /** Whether a line's quotes all enclose whole fields, which is quicker to see than where they lead. */
+  #isSimple(start: number, end: number): boolean {
+    const { bytes } = this
+    const delimiter = this.#dialect.delimiter.charCodeAt(0)
+    let open = this.#quote
+    while (open < end) {
+      if (open > start && bytes[open - 1] !== delimiter) return false
+      let after = open + 1
+      while (after < end && bytes[after++] !== QUOTE);
+      if (after === end || (bytes[after] !== delimiter && !this.#endsLine(after))) return false
+      open = after + 1 < end && bytes[after + 1] === QUOTE ? after + 1 : this.#nextQuote(after)
+    }
+    this.#quote = open
+    return true
   }
 
   #nextQuote(from: number): number {

@@ -27,19 +27,37 @@ export const survey: Job<SurveySpec, Course[][]> = async ({ source, table, layou
   const surveyed: Course[][] = []
   for (const range of ranges) {
     const from = (start: number): Chunks => content.skim({ start, end: range.end + 4 * MAX_RECORD_BYTES })
-    const follow = async (start: number): Promise<Course> => ({
+    const follow = async (start: number, end = range.end): Promise<Course> => ({
       start,
-      ...(await gatherEvidence(table.name, from(start), layout, source, { limit: range.end - start })),
+      ...(await gatherEvidence(table.name, from(start), layout, source, { limit: end - start })),
     })
     const line = await firstLineStart(content, range, layout)
     const courses = line === undefined ? [] : [await follow(line)]
-    if (line !== undefined && courses[0]?.sawQuote && layout.dialect.kind === 'delimited') {
-      const start = line + (await restOfQuotedRecord(table.name, from(line), layout))
-      if (start < range.end) courses.push(await follow(start))
+    const [first] = courses
+    if (first?.sawQuote && layout.dialect.kind === 'delimited') {
+      const start = first.start + (await restOfQuotedRecord(table.name, from(first.start), layout))
+      if (start < range.end) {
+        // Most often the second course begins on a record of the first, and need not be walked.
+        const lead = await follow(first.start, start)
+        courses.push(lead.start + lead.bytes === start ? after(lead, first) : await follow(start))
+      }
     }
     surveyed.push(courses)
   }
   return surveyed
+}
+
+/** What is left of a course after its first records. */
+function after(lead: Course, whole: Course): Course {
+  const counts = Object.entries(whole.tally).map(([key, count]) => [key, count - (lead.tally[key] ?? 0)] as const)
+  return {
+    start: lead.start + lead.bytes,
+    bytes: whole.bytes - lead.bytes,
+    lines: whole.lines - lead.lines,
+    records: whole.records - lead.records,
+    sawQuote: whole.sawQuote,
+    tally: Object.fromEntries(counts.filter(([, count]) => count > 0)),
+  }
 }
 
 async function firstLineStart(content: Content, range: Range, layout: TextLayout): Promise<number | undefined> {

@@ -13,7 +13,9 @@ const columns = {
   f: date().optional(),
   g: boolean().optional(),
 }
-const usual = ['7', 'x', '1.5', 'skipped', '-2.25', '2024-01-31', 'Y']
+/** The columns d, p, q, y and z are not declared, and so are passed over. */
+const header = [...'abcdpqefgyz']
+const usual = ['7', 'x', '1.5', 'skipped', '', '台北', '-2.25', '2024-01-31', 'Y', '0', 'last']
 const odd = [
   '',
   ' ',
@@ -29,6 +31,8 @@ const odd = [
   '""',
   '"1"',
   '"a""b"',
+  '"a,b"',
+  '5"',
   ' "1"',
   "'",
   "' '",
@@ -40,19 +44,20 @@ const odd = [
 /** A record that is usual but for a few fields, and may be too short or too long. */
 const record = fc
   .tuple(
-    fc.array(fc.tuple(fc.nat(8), fc.constantFrom(...odd)), { maxLength: 2 }),
-    fc.constantFrom(2, 3, 5, 7, 7, 7, 8, 9),
+    fc.array(fc.tuple(fc.nat(12), fc.constantFrom(...odd)), { maxLength: 2 }),
+    fc.constantFrom(2, 3, 5, 7, 10, 11, 11, 11, 12, 13),
   )
   .map(([changes, length]) => Array.from({ length }, (_, at) => new Map(changes).get(at) ?? usual[at] ?? ''))
 
 it.each([
   ['commas', (fields) => fields.join(',')],
   ['tabs', (fields) => fields.join('\t')],
+  ['some quotes', (fields) => fields.map((field, at) => (at % 5 === 1 ? `"${field}"` : field)).join(',')],
   ['quotes', (fields) => `"${fields.join('";"')}"`],
   ['a dump', (fields) => `'${fields.join("' '")}'`],
 ])('reads any records with %s as the general rules alone do', async (_, write) => {
   const records = fc.sample(record, seeded(3000))
-  const body = [[...'abcdefg'], ...records].map(write).join('\n')
+  const body = [header, ...records].map(write).join('\n')
   const quick = await readFile(body, columns, { read: { decimal: '.' } })
   const suits = vi.spyOn(LineReader, 'suits').mockReturnValue(false)
   const general = await readFile(body, columns, { read: { decimal: '.' } }).finally(() => suits.mockRestore())

@@ -3,7 +3,7 @@ import { parse } from 'csv-parse/sync'
 import fc from 'fast-check'
 import { describe, expect, it } from 'vitest'
 import { recordReader } from '../../../functions/intake/record-reader.js'
-import { fileName, integer, recordNumber, text } from '../../../plan/column-types.js'
+import { date, fileName, integer, recordNumber, text } from '../../../plan/column-types.js'
 import { seeded } from '../../support/seeded.js'
 import { zip } from './file-formats.js'
 import { defineSource, readFile, readFiles, withIntake } from './harness.js'
@@ -101,6 +101,20 @@ it.each([undefined, 700_000])('reads a field longer than a window, with splits o
     ['3', 'y'],
   ])
   expect(read.quarantine).toMatchObject([{ line: 400_005, raw: 'bad' }])
+})
+
+it.each(['\n', '\r\n', '\r'])('counts lines ended by %j across splits of several windows', async (lineEnd) => {
+  const lines = ['a,b', ...Array.from({ length: 60_000 }, (_, at) => (at % 20_000 === 19_999 ? 'bad' : `${at},x`))]
+  const read = await readFile(lines.join(lineEnd), { a: integer(), b: text() }, { splitBytes: 200_000 })
+  expect(read.splits).toHaveLength(3)
+  expect(read.totals.kept).toBe(59_997)
+  expect(read.quarantine.map(({ line }) => line)).toEqual([20_001, 40_001, 60_001])
+})
+
+it('takes no line within a quoted field as evidence of how dates are ordered', async () => {
+  const body = `note,day\n"${'x,01/30/2024\n'.repeat(40)}",01/02/2024\n${'y,03/04/2024\n'.repeat(40)}z,13/04/2024\n`
+  const { rows } = await readFile(body, { note: text(), day: date() }, { splitBytes: 400 })
+  expect([...new Set(rows.map(([, day]) => day))]).toEqual(['2024-02-01', '2024-04-03', '2024-04-13'])
 })
 
 it('packs small files of different layouts into one task, with no stage before it', async () => {
