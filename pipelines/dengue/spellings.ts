@@ -7,6 +7,10 @@ function lookUp(text: string, table: ReadonlyMap<string, string>): string {
   return `(${sql`${[...table.values()]}`})[enum_code(try_cast(${text} as enum(${keys})))::bigint + 1]`
 }
 
+/** The first of a column's readings that is not null. A missing value, of which there are many, is spared them all. */
+const firstOf = (column: string, ...readings: string[]): string =>
+  `if(${column} is null, null, coalesce(${readings.join(', ')}))`
+
 /**
  * An expression for the one name of a column's value, where `names` gives each name's spellings. Case, outer spaces,
  * 臺 for 台, and a second name in brackets or after a slash make no difference. Other values are null.
@@ -16,14 +20,14 @@ export function oneName(column: string, names: readonly (readonly [name: string,
   const folded = new Map([...table].map(([spelling, name]) => [spelling.toLowerCase(), name]))
   const bare = `lower(trim(regexp_replace(replace(${column}, '臺', '台'), '[(（/／].*', '')))`
   // Most values are found as they are written, which spares them the folding.
-  return `coalesce(${lookUp(column, table)}, ${lookUp(bare, folded)})`
+  return firstOf(column, lookUp(column, table), lookUp(bare, folded))
 }
 
 /** An expression for a place's name in one language. A place that is not listed keeps the name it has. */
 export function placeName(column: string, places: readonly Place[], language: 'chinese' | 'english'): string {
   const names = places.map((place) => [place[language === 'chinese' ? 0 : 1], ...place] as const)
   const unlisted = `if(trim(${column}) = '', null, trim(replace(${column}, '臺', '台')))`
-  return `coalesce(${oneName(column, names)}, ${unlisted})`
+  return firstOf(column, oneName(column, names), unlisted)
 }
 
 /** An expression for a listed place's name in both languages, given its name in either. */
