@@ -21,6 +21,11 @@ function convertTimes(value: string, type: string, maker: 'make_timestamp' | 'ma
   return `list_transform(${value}, lambda ${item}: ${convertTimes(item, type.slice(0, -2), maker, depth + 1)})`
 }
 
+/** Whether a file holds a column just as `readStored` gives it. */
+export function isStoredAsRead({ type }: Column, { zone }: LocalFile): boolean {
+  return zone !== 'silver' || !type.startsWith('TIMESTAMP')
+}
+
 /** DuckDB takes a path as a glob, so each special character goes in a class of its own. */
 export function quotePath(path: string): string {
   return quoteValue(path.replace(/[*?[]/g, '[$&]'))

@@ -8,15 +8,17 @@ import { type Counts, commonValues, countValues } from './categories.js'
 import { cut, openPart, type Part, writeRows } from './parts.js'
 
 export const countCategories: Job<{ part: Part; columns: string[] }, Counts[]> = async ({ part, columns }, task) => {
-  const rows = await openPart(task, part, columns)
+  const { rows } = await openPart(task, part, columns)
   const database = await task.database()
   const counts: Counts[] = []
   for (const column of columns) counts.push(await countValues(database, rows, column))
   return counts
 }
 
-export const writeOneHot: Job<{ part: Part; select: string }, DataFile> = async ({ part, select }, task) =>
-  writeRows(task, `SELECT ${select} FROM ${await openPart(task, part)}`)
+export const writeOneHot: Job<{ part: Part; cells: string[] }, DataFile> = async ({ part, cells }, task) => {
+  const { rows } = await openPart(task, part)
+  return writeRows(task, { sql: `SELECT ${cells.join(', ')} FROM ${rows}`, columns: cells.length })
+}
 
 /** One wave finds the values, and a second writes a column for each in its category's place. */
 export const oneHot: Operator = async (options, input, run) => {
@@ -52,12 +54,12 @@ export const oneHot: Operator = async (options, input, run) => {
     )
   }
 
-  const select = made.map(({ name, sql }) => `${sql} AS ${quoteName(name)}`).join(', ')
+  const cells = made.map(({ name, sql }) => `${sql} AS ${quoteName(name)}`)
   const files = await run.stage({
     kind: 'Learn',
     label: 'one-hot: write the columns',
     job: 'writeOneHot',
-    tasks: parts.map((part) => ({ part, select })),
+    tasks: parts.map((part) => ({ part, cells })),
   })
   return { results: { rows: { columns: made.map(({ name, type }) => ({ name, type })), files } } }
 }

@@ -2,8 +2,9 @@ import type { Column, DataFile, Dataset } from '../../plan/dataset.js'
 import { packFiles, rowsOf, sizeOf, sumOf, taskCount } from '../../plan/planner/sizing.js'
 import type { FileSlice } from '../../plan/query.js'
 import type { Settings } from '../../plan/settings.js'
-import { copyToParquet } from '../../plan/stored-sql.js'
-import { fetchRows } from '../query/fetch-rows.js'
+import { readStored } from '../../plan/stored-sql.js'
+import { type Fetched, fetchFiles } from '../query/fetch-rows.js'
+import { type Selected, writeParquet } from '../query/write-parquet.js'
 import type { Task } from '../run/task.js'
 
 /** A split size below the planner's least still spreads a step, but over no more tasks than this. */
@@ -13,6 +14,11 @@ const MAX_SMALL_TASKS = 8
 export interface Part {
   columns: readonly Column[]
   files: readonly FileSlice[]
+}
+
+/** A part that a task has fetched. */
+export interface OpenPart extends Fetched {
+  rows: string
 }
 
 /** An input as one part. */
@@ -36,19 +42,22 @@ export function cut(input: Dataset, settings: Settings): Part[] {
 
 export const rowsIn = ({ files }: Part): number => sumOf(files, rowsOf)
 
-/** Fetches a part, or only the named columns of it, and gives it as a subquery. */
-export async function openPart(task: Task, part: Part, only?: readonly string[]): Promise<string> {
+/** Fetches a part, or only the named columns of it. `rows` is the subquery that reads it. */
+export async function openPart(task: Task, part: Part, only?: readonly string[]): Promise<OpenPart> {
   const columns = part.columns.filter(({ name }) => only?.includes(name) ?? true)
-  const rows = await fetchRows(task, columns, part.files)
+  const { files } = await fetchFiles(task, columns, part.files)
   task.meter.rowsRead += rowsIn(part)
-  return `(${rows})`
+  return { columns, files, rows: `(${readStored(columns, files)})` }
+}
+
+/** Stores a Parquet file of this many rows in work. */
+export async function saveRows(task: Task, path: string, rows: number, name = 'rows'): Promise<DataFile> {
+  task.meter.rowsWritten += rows
+  return { ...(await task.save(path, `${name}.parquet`)), rows }
 }
 
 /** Stores a query's rows in work. */
-export async function writeRows(task: Task, query: string, name = 'rows'): Promise<DataFile> {
+export async function writeRows(task: Task, selected: Selected, name = 'rows'): Promise<DataFile> {
   const path = task.scratch(`${name}.parquet`)
-  const [written] = await (await task.database()).all(copyToParquet(query, path))
-  const rows = Number(written?.Count)
-  task.meter.rowsWritten += rows
-  return { ...(await task.save(path, `${name}.parquet`)), rows }
+  return saveRows(task, path, await writeParquet(await task.database(), selected, path), name)
 }

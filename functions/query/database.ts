@@ -2,6 +2,9 @@ import { createRequire } from 'node:module'
 import type * as DuckDB from '@duckdb/node-api'
 import { quoteValue } from '../../plan/sql.js'
 
+/** A row group is made in memory, several times over, so wide rows must not wait for its usual number. */
+const ROW_GROUP_SHARE = 0.09
+
 export interface DatabaseLimits {
   threads: number
   memoryBytes: number
@@ -15,6 +18,8 @@ export interface DatabaseLimits {
 export interface Database {
   /** For appenders and chunked reads. */
   readonly connection: DuckDB.DuckDBConnection
+  /** The most that a Parquet row group may take. On several threads it can be limited only in rows. */
+  readonly rowGroupBytes: number | undefined
   run(sql: string): Promise<void>
   /** Rows as JSON: 64-bit integers, decimals and dates come as strings. */
   all(sql: string): Promise<Record<string, DuckDB.Json>[]>
@@ -52,6 +57,7 @@ export async function openDatabase({
   )
   return {
     connection,
+    rowGroupBytes: threads > 1 ? undefined : Math.floor(memoryBytes * ROW_GROUP_SHARE),
     run: async (sql) => void (await connection.run(sql)),
     all: async (sql) => (await connection.runAndReadAll(sql)).getRowObjectsJson(),
     close() {

@@ -1,12 +1,13 @@
 import { rowsOf, sumOf } from '../../plan/planner/sizing.js'
 import type { Query, QueryResult } from '../../plan/query.js'
 import { quoteName } from '../../plan/sql.js'
+import { readStored } from '../../plan/stored-sql.js'
 import { loadReader, type ScanResult } from '../intake/reader.js'
 import type { Task } from '../run/task.js'
 import { readCounters, resetCounters } from './counters.js'
 import type { Database } from './database.js'
-import { fetchRows } from './fetch-rows.js'
-import { writeFile, writePartitions, writeReport } from './sinks.js'
+import { fetchFiles } from './fetch-rows.js'
+import { spliceReport, writeFile, writePartitions, writeReport } from './sinks.js'
 
 function drain(query: Query, database: Database, task: Task): Promise<QueryResult['files']> {
   const { sink } = query
@@ -17,16 +18,26 @@ function drain(query: Query, database: Database, task: Task): Promise<QueryResul
 /** Does one task of a SQL stage: fetches what it reads, scans its split if it has one, and sends the rows to its sink. */
 export async function runQuery(query: Query, task: Task): Promise<QueryResult & { scan?: ScanResult }> {
   const views = await Promise.all(
-    Object.entries(query.views).map(
-      async ([name, { columns, files }]) =>
-        `CREATE VIEW ${quoteName(name)} AS ${await fetchRows(task, columns, files)}`,
-    ),
+    Object.entries(query.views).map(async ([name, { columns, files }]) => ({
+      name,
+      ...(await fetchFiles(task, columns, files)),
+    })),
   )
   const scan = query.scan && (await (await loadReader(query.scan.source.reader)).scan(query.scan, task))
   task.meter.rowsRead += sumOf(Object.values(query.views), ({ files }) => sumOf(files, rowsOf))
 
+  const unchanged = views.find(({ name }) => query.sql === `SELECT * FROM ${name}`)
+  const spliced = unchanged && query.sink.kind === 'report' && (await spliceReport(unchanged, query.sink, task))
+  if (spliced) {
+    task.meter.rowsWritten += sumOf(spliced, ({ rows }) => rows)
+    return { files: spliced, values: [], counters: {} }
+  }
+
   const database = await task.database(query.parallel ? task.host.threads : 1)
-  if (views.length > 0) await database.run(views.join(';\n'))
+  const creations = views.map(
+    ({ name, columns, files }) => `CREATE VIEW ${quoteName(name)} AS ${readStored(columns, files)}`,
+  )
+  if (creations.length > 0) await database.run(creations.join(';\n'))
   await resetCounters(query, database)
 
   const values = query.sink.kind === 'values' ? await database.all(query.sql) : []

@@ -3,12 +3,15 @@ import { layout } from '../../lake/layout.js'
 import { weightSql } from '../../plan/planner/sizing.js'
 import { PART_COLUMN, type Query, type QueryResult, type Sink } from '../../plan/query.js'
 import { quoteName, quoteValue } from '../../plan/sql.js'
-import { copyToParquet, dictionaryLimit, readStored, toSilver } from '../../plan/stored-sql.js'
+import { isStoredAsRead, readStored, toSilver } from '../../plan/stored-sql.js'
 import type { Task } from '../run/task.js'
 import { resetCounters } from './counters.js'
 import type { Database } from './database.js'
 import { isOutOfMemory } from './database-fault.js'
+import { type Fetched, isWorthSplicing } from './fetch-rows.js'
+import type { Chunked } from './parquet-chunks.js'
 import { dealRows } from './partitions.js'
+import { writeParquet } from './write-parquet.js'
 
 /** A file of up to this many rows is weighed at once, which spares a join that reads it a stage of its own. */
 const WEIGHED_ROWS = 100_000
@@ -16,22 +19,11 @@ const WEIGHED_ROWS = 100_000
 type Files = QueryResult['files']
 type SinkOf<Kind extends Sink['kind']> = Extract<Sink, { kind: Kind }>
 
-/** A row group is made in memory, several times over, so wide rows must not wait for its usual number. */
-function writerLimits({ columns }: Query, { host }: Task): string {
-  return `ROW_GROUP_SIZE_BYTES ${Math.floor(host.memoryBytes / 16)}, ${dictionaryLimit(columns.length)}`
-}
-
-async function copy(database: Database, statement: string): Promise<number> {
-  return Number((await database.all(statement))[0]?.Count)
-}
-
 export async function writeFile(query: Query, sink: SinkOf<'file'>, database: Database, task: Task): Promise<Files> {
   const { sql, columns } = query
   const path = task.scratch('rows.parquet')
-  const rows = await copy(
-    database,
-    copyToParquet(sink.table ? toSilver(sql, columns) : sql, path, writerLimits(query, task)),
-  )
+  const selected = { sql: sink.table ? toSilver(sql, columns) : sql, columns: columns.length }
+  const rows = await writeParquet(database, selected, path)
   if (rows === 0 && !sink.keepEmpty) return []
   if (sink.table) {
     const prefix = layout.silver.table(task.run.pipeline, sink.table)
@@ -44,7 +36,7 @@ export async function writeFile(query: Query, sink: SinkOf<'file'>, database: Da
 
 export async function writePartitions(query: Query, task: Task): Promise<Files> {
   const { sql, columns } = query
-  const dealt = await dealRows(task, { sql, columns: columns.length, by: PART_COLUMN }, writerLimits(query, task))
+  const dealt = await dealRows(task, { sql, columns: columns.length, by: PART_COLUMN })
   return Promise.all(
     dealt.map(async ({ path, part, rows }) => ({
       ...(await task.save(path, `part=${part}/rows.parquet`)),
@@ -64,7 +56,35 @@ function copyToCsv(sql: string, header: readonly string[], path: string): string
   return `COPY (${rows}) TO ${quoteValue(path)} (FORMAT csv, HEADER, COMPRESSION none)`
 }
 
-/** Writes into the run's own folder in gold. Attempts agree byte for byte, so they can share the name. */
+/** Moves a report into the run's own folder in gold. Attempts agree byte for byte, so they can share the name. */
+async function saveReport(task: Task, { file }: SinkOf<'report'>, path: string, rows: number): Promise<Files> {
+  const { size: bytes } = await stat(path)
+  const key = layout.gold.run(task.run) + file
+  await task.lake.gold.putFile(key, path, { move: true })
+  task.meter.bytesWritten += bytes
+  return [{ zone: 'gold', key, bytes, rows }]
+}
+
+/** Makes a Parquet report of stored rows by copying their chunks. Gives nothing where they must be encoded again. */
+export async function spliceReport(stored: Fetched, sink: SinkOf<'report'>, task: Task): Promise<Files | undefined> {
+  const { columns, files } = stored
+  const asRead = files.every((file) => columns.every((column) => isStoredAsRead(column, file)))
+  if (sink.format !== 'parquet' || !asRead || !isWorthSplicing(stored)) return undefined
+  const [{ readChunks }, { concatenate, splice }] = await Promise.all([
+    import('./parquet-chunks.js'),
+    import('./splice.js'),
+  ])
+  const found: Chunked[] = []
+  for (const { path } of files) {
+    const chunked = await readChunks(path, sink.header)
+    if (!chunked) return undefined
+    found.push(chunked)
+  }
+  const all = concatenate(found)
+  const path = task.scratch(sink.file)
+  return all && saveReport(task, sink, path, await splice(all, path))
+}
+
 export async function writeReport(
   query: Query,
   sink: SinkOf<'report'>,
@@ -72,20 +92,15 @@ export async function writeReport(
   task: Task,
 ): Promise<Files> {
   const path = task.scratch(sink.file)
-  const write = (sql: string): Promise<number> =>
-    copy(
-      database,
-      sink.format === 'csv' ? copyToCsv(sql, sink.header, path) : copyToParquet(sql, path, writerLimits(query, task)),
-    )
+  const write = async (sql: string): Promise<number> =>
+    sink.format === 'csv'
+      ? Number((await database.all(copyToCsv(sql, sink.header, path)))[0]?.Count)
+      : writeParquet(database, { sql, columns: sink.header.length }, path)
   const rows = await write(query.sql).catch(async (error: unknown) => {
     if (!sink.keyed || !isOutOfMemory(error)) throw error
     await resetCounters(query, database)
     const { sortByRanges } = await import('./large-sort.js')
     return write(await sortByRanges(sink.keyed, sink.header.length, database, task))
   })
-  const { size: bytes } = await stat(path)
-  const key = layout.gold.run(task.run) + sink.file
-  await task.lake.gold.putFile(key, path, { move: true })
-  task.meter.bytesWritten += bytes
-  return [{ zone: 'gold', key, bytes, rows }]
+  return saveReport(task, sink, path, rows)
 }

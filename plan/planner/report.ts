@@ -5,7 +5,7 @@ import { SORT_KEY } from '../query.js'
 import { quoteName } from '../sql.js'
 import { checkReport } from './check.js'
 import type { Executor } from './executor.js'
-import { extend, type Flow, restart, runFlow, selectList, visible } from './flow.js'
+import { extend, type Flow, narrow, restart, runFlow, selectList, visible } from './flow.js'
 import { sortKey, totalOrder } from './ordering.js'
 import { findColumn } from './types.js'
 
@@ -71,14 +71,20 @@ export async function writeReport(
   // Cells go by position, so that no sort key can be mistaken for its escaped self.
   const cells = values.map((value, at) => (csv ? `${value} AS _assay_cell${at}` : value)).join(', ')
   const order = csv || flow.order ? ` ORDER BY ${totalOrder(flow, columns)}` : ''
-  const sorted = extend(flow, columns, (rows) => `SELECT ${cells} FROM ${from(rows)}${order}`, {
-    kind: 'Report',
-    trail: [...(fused ? input.trail : []), fileOf(report)],
-  })
+  // Rows that need no sorting are left a plain read, which a task can do by copying.
+  const written = order
+    ? extend(flow, columns, (rows) => `SELECT ${cells} FROM ${from(rows)}${order}`)
+    : narrow(flow, columns)
+  const trail = [...(fused ? input.trail : []), fileOf(report)]
   const header = columns.map(({ name }) => (escaped ? escapeHeader(name) : name))
   const keyed =
     order && `SELECT ${cells}, ${sortKey(flow, columns)} AS ${SORT_KEY} FROM ${from(`(${flow.parts[0]?.sql})`)}`
   const sink = { kind: 'report', file: fileOf(report), format: report.format, header, keyed } as const
-  const [result] = await runFlow(executor, sorted, sink, csv && gathered.stored !== undefined)
+  const [result] = await runFlow(
+    executor,
+    { ...written, kind: 'Report', trail },
+    sink,
+    csv && gathered.stored !== undefined,
+  )
   return { file: result?.files[0], columns: columns.map(({ name, type }) => ({ name, type })) }
 }

@@ -5,6 +5,7 @@ import { quoteName, quoteValue } from '../../../plan/sql.js'
 import type { Database } from '../../query/database.js'
 import type { Operator } from '../../run/run.js'
 import type { Job } from '../../run/task.js'
+import { addColumn } from '../add-column.js'
 import { numberSql, predictionSql, readMatrix } from '../features.js'
 import { saveModel } from '../files.js'
 import { openPart, type Part, rowsIn, whole, writeRows } from '../parts.js'
@@ -50,9 +51,9 @@ export const forecastSeries: Job<
   { rows: DataFile; ahead: DataFile; models: Record<string, StoredFile> }
 > = async (spec, task) => {
   const { part, options } = spec
-  const rows = await openPart(task, part)
+  const opened = await openPart(task, part)
   const database = await task.database()
-  const { series, all, training } = await readSeries(database, rows, spec)
+  const { series, all, training } = await readSeries(database, opened.rows, spec)
   const fit = (days: Int32Array): ForestModel => ({
     kind: 'randomForest',
     target: options.target,
@@ -65,17 +66,17 @@ export const forecastSeries: Job<
   const final = training.length === all.length ? tested : fit(all)
 
   const predictor = new Predictor(tested.trees, 0)
-  const predicted = predictionSql(database, [numberSql(part.columns, options.date)], (batch, start) =>
-    predictor.predict(lagFeatures(series, (batch[start] ?? 0) - series.firstDay)),
-  )
+  const predicted = predictionSql(database, [numberSql(part.columns, options.date)], ([days = []], values) => {
+    for (const [row, day] of days.entries()) values[row] = predictor.predict(lagFeatures(series, day - series.firstDay))
+  })
   const coming = quoteValue(continueSeries(series, final.trees, options.days).map(String))
   const lastDay = quoteValue(series.firstDay + all.length - 1)
   const as = quoteName(options.as)
   const ahead = `SELECT DATE '1970-01-01' + (${lastDay} + n)::INTEGER AS ${quoteName(options.date)}, value AS ${as}
                    FROM unnest(${coming}::DOUBLE[]) WITH ORDINALITY AS coming(value, n)`
   return {
-    rows: await writeRows(task, `SELECT *, ${predicted} AS ${as} FROM ${rows}`),
-    ahead: await writeRows(task, ahead, 'ahead'),
+    rows: await addColumn(task, opened, { sql: predicted, name: options.as }),
+    ahead: await writeRows(task, { sql: ahead, columns: 2 }, 'ahead'),
     models: { model: await saveModel(task, tested), ahead: await saveModel(task, final, 'ahead') },
   }
 }

@@ -5,12 +5,15 @@ import type { SampledForest } from '../../../plan/learn/options.js'
 import { SCORE_COLUMNS } from '../../../plan/learn/signatures.js'
 import { quoteName, quoteNames, quoteValue } from '../../../plan/sql.js'
 import type { Database } from '../../query/database.js'
+import type { Selected } from '../../query/write-parquet.js'
 import type { Job, Task } from '../../run/task.js'
+import { addColumn } from '../add-column.js'
 import { codeSql, commonValues, countValues } from '../categories.js'
 import { featureSql, numberSql, predictionSql, readMatrix } from '../features.js'
 import { saveModel } from '../files.js'
-import { openPart, type Part, writeRows } from '../parts.js'
+import { type OpenPart, openPart, type Part, rowsIn, writeRows } from '../parts.js'
 import { permutation, seededRandom } from '../random.js'
+import { compileForest } from './compile.js'
 import { growForest, Predictor } from './forest.js'
 import { examplesOf, type ForestModel, forestModel, type Matrix } from './model.js'
 
@@ -61,7 +64,7 @@ async function readSample(database: Database, rows: string, spec: Spec) {
 }
 
 /** A query of how a classifier does on held-out rows, beside always giving the commonest class of its training. */
-function scoreSql(model: ForestModel, matrix: Matrix, training: Int32Array, heldOut: Int32Array): string {
+function scoreSql(model: ForestModel, matrix: Matrix, training: Int32Array, heldOut: Int32Array): Selected {
   const { values, width, classCount } = matrix
   const classOf = (row: number): number => values[(row + 1) * width - 1] ?? 0
   const counts = new Array<number>(classCount).fill(0)
@@ -81,24 +84,24 @@ function scoreSql(model: ForestModel, matrix: Matrix, training: Int32Array, held
     // As text, since a literal with a point is a DECIMAL, which need not convert to the nearest double.
     return `${quoteValue(figures[at]?.toString() ?? null)}::${type} AS ${quoteName(name)}`
   })
-  return `SELECT ${cells.join(', ')}`
+  return { sql: `SELECT ${cells.join(', ')}`, columns: cells.length }
 }
 
-async function predict(task: Task, rows: string, { part, problem }: Spec, model: ForestModel): Promise<DataFile> {
-  const predictor = new Predictor(model.trees, model.classes?.length ?? 0)
-  let value = predictionSql(await task.database(), featureSql(part.columns, model), (batch, start) =>
-    predictor.predict(batch, start),
-  )
+async function predict(task: Task, part: OpenPart, problem: Problem, model: ForestModel): Promise<DataFile> {
+  const forest = compileForest(model.trees, model.classes?.length ?? 0, rowsIn(part))
+  let value = predictionSql(await task.database(), featureSql(part.columns, model), forest)
   if (model.classes) {
     const type = part.columns.find(({ name }) => name === problem.target)?.type
     const guess = model.classes.length > 0 ? `(${quoteValue(model.classes)})[${value}::BIGINT + 1]` : 'NULL'
     value = `CASE WHEN ${quoteName(problem.target)} IS NULL THEN ${guess}::${type} END`
   }
-  return writeRows(task, `SELECT *, ${value} AS ${quoteName(problem.as)} FROM ${rows}`)
+  return addColumn(task, part, { sql: value, name: problem.as })
 }
 
-export const sampleExamples: Job<Spec, DataFile> = async (spec, task) =>
-  writeRows(task, sampleSql(await openPart(task, spec.part), spec))
+export const sampleExamples: Job<Spec, DataFile> = async (spec, task) => {
+  const { rows, columns } = await openPart(task, spec.part)
+  return writeRows(task, { sql: sampleSql(rows, spec), columns: columns.length })
+}
 
 /** Fits a forest to a part and, if that is the whole input, applies it too. */
 export const fitForest: Job<
@@ -106,8 +109,8 @@ export const fitForest: Job<
   { model: StoredFile; trainingRows: number; score?: DataFile; rows?: DataFile }
 > = async (spec, task) => {
   const { problem } = spec
-  const rows = await openPart(task, spec.part)
-  const { matrix, ...columns } = await readSample(await task.database(), rows, spec)
+  const part = await openPart(task, spec.part)
+  const { matrix, ...columns } = await readSample(await task.database(), part.rows, spec)
   const shuffled = permutation(matrix.values.length / matrix.width, seededRandom(~problem.seed))
   const heldOut = shuffled.subarray(0, Math.floor(shuffled.length * problem.holdOut))
   const training = shuffled.slice(heldOut.length).sort()
@@ -125,11 +128,11 @@ export const fitForest: Job<
     model: await saveModel(task, model),
     trainingRows,
     score: problem.classify ? await writeRows(task, scoreSql(model, matrix, training, heldOut), 'score') : undefined,
-    rows: spec.apply ? await predict(task, rows, spec, model) : undefined,
+    rows: spec.apply ? await predict(task, part, problem, model) : undefined,
   }
 }
 
 export const applyForest: Job<Spec & { model: StoredFile }, DataFile> = async (spec, task) => {
   const model = forestModel.parse(JSON.parse(await readFile(await task.fetch(spec.model), 'utf8')))
-  return predict(task, await openPart(task, spec.part), spec, model)
+  return predict(task, await openPart(task, spec.part), spec.problem, model)
 }

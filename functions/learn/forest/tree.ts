@@ -27,6 +27,43 @@ interface Splits {
   points: Float64Array
 }
 
+/** A tree's bootstrap sample. All but `rows` go by the row's number. */
+interface Bag {
+  rows: Int32Array
+  weights: Int32Array
+  /** Which of its node's totals a row adds to, and how much. */
+  slots: Int32Array
+  amounts: Float64Array
+}
+
+/** Those of the rows that have any weight, in the same order. */
+function drawn(rows: Int32Array, weights: Int32Array): Int32Array {
+  const kept = new Int32Array(rows.length)
+  let count = 0
+  for (let at = 0; at < rows.length; at++) {
+    const row = rows[at] ?? 0
+    kept[count] = row
+    // No branch, since it would be taken at random.
+    count += (0 - (weights[row] ?? 0)) >>> 31
+  }
+  return kept.subarray(0, count)
+}
+
+function bagOf({ targets, classCount }: Examples, weights: Int32Array): Bag {
+  const rows = new Int32Array(weights.length)
+  const amounts = new Float64Array(weights.length)
+  for (let row = 0; row < rows.length; row++) {
+    rows[row] = row
+    amounts[row] = (weights[row] ?? 0) * (classCount > 0 ? 1 : (targets[row] ?? 0))
+  }
+  return {
+    rows: drawn(rows, weights),
+    weights,
+    slots: classCount > 0 ? new Int32Array(targets) : new Int32Array(rows.length),
+    amounts,
+  }
+}
+
 /** The nodes of one depth, which are all grown in the same passes over the rows. */
 class Level {
   /** The weight of each node's rows. */
@@ -40,28 +77,34 @@ class Level {
   /** @param nodeOf Each row's node within this level, or -1 for a row that is not in any. */
   constructor(
     readonly examples: Examples,
-    readonly weights: Int32Array,
+    readonly bag: Bag,
     readonly nodeOf: Int32Array,
     readonly count: number,
   ) {
     const { targets, classCount } = examples
+    const { rows, weights, slots, amounts } = bag
     this.outputs = Math.max(1, classCount)
     this.sizes = new Float64Array(count)
     this.totals = new Float64Array(count * this.outputs)
     this.mixed = new Uint8Array(count)
+    const { sizes, totals, mixed, outputs } = this
     const first = new Float64Array(count)
-    for (let row = 0; row < nodeOf.length; row++) {
+    for (let at = 0; at < rows.length; at++) {
+      const row = rows[at] ?? 0
       const node = nodeOf[row] ?? -1
       if (node < 0) continue
-      if (this.sizes[node] === 0) first[node] = targets[row] ?? 0
-      else if (first[node] !== targets[row]) this.mixed[node] = 1
-      this.#add(this.sizes, this.totals, node, row)
+      if (sizes[node] === 0) first[node] = targets[row] ?? 0
+      else if (first[node] !== targets[row]) mixed[node] = 1
+      const slot = node * outputs + (slots[row] ?? 0)
+      sizes[node] = (sizes[node] ?? 0) + (weights[row] ?? 0)
+      totals[slot] = (totals[slot] ?? 0) + (amounts[row] ?? 0)
     }
   }
 
   /** Tries every split on a feature, given the rows in the order of its values. */
   scan(feature: number, order: Int32Array): Splits {
     const { count, outputs, nodeOf, mixed } = this
+    const { weights, slots, amounts } = this.bag
     const values = this.examples.features[feature] ?? new Float64Array()
     const isCategory = feature >= this.examples.numberCount
     const splits = { gains: new Float64Array(count).fill(-1), points: new Float64Array(count) }
@@ -92,7 +135,9 @@ class Level {
         }
       }
       previous[node] = value
-      this.#add(sizes, totals, node, row)
+      const slot = node * outputs + (slots[row] ?? 0)
+      sizes[node] = (sizes[node] ?? 0) + (weights[row] ?? 0)
+      totals[slot] = (totals[slot] ?? 0) + (amounts[row] ?? 0)
     }
     if (isCategory) for (let node = 0; node < count; node++) offer(node, previous[node] ?? 0)
     return splits
@@ -101,15 +146,6 @@ class Level {
   leaf(node: number): TreeNode {
     const totals = this.totals.subarray(node * this.outputs, (node + 1) * this.outputs)
     return { value: Array.from(totals, (total) => total / (this.sizes[node] ?? 1)) }
-  }
-
-  #add(sizes: Float64Array, totals: Float64Array, node: number, row: number): void {
-    const weight = this.weights[row] ?? 0
-    const target = this.examples.targets[row] ?? 0
-    const classes = this.examples.classCount > 0
-    const at = classes ? node * this.outputs + target : node
-    sizes[node] = (sizes[node] ?? 0) + weight
-    totals[at] = (totals[at] ?? 0) + (classes ? weight : weight * target)
   }
 
   /** The fall in squared error from splitting off part of a node. For classes that is the fall in Gini impurity. */
@@ -123,6 +159,30 @@ class Level {
       squares += excess * excess
     }
     return (squares * whole) / (part * (whole - part))
+  }
+}
+
+/** Moves each row from its node among `nodes` to that node's child. The next level begins at `end` in the tree. */
+function descend(
+  { features, numberCount }: Examples,
+  rows: Int32Array,
+  nodeOf: Int32Array,
+  nodes: readonly TreeNode[],
+  end: number,
+): void {
+  const tested = Int32Array.from(nodes, (node) => ('value' in node ? -1 : node.feature))
+  const children = Int32Array.from(nodes, (node) => ('value' in node ? -1 : node.next - end))
+  const points = Float64Array.from(nodes, (node) => ('is' in node ? node.is : 'above' in node ? node.above : 0))
+  for (let at = 0; at < rows.length; at++) {
+    const row = rows[at] ?? 0
+    const node = nodeOf[row] ?? -1
+    const feature = node < 0 ? -1 : (tested[node] ?? -1)
+    if (feature < 0) nodeOf[row] = -1
+    else {
+      const value = features[feature]?.[row] ?? 0
+      const point = points[node] ?? 0
+      nodeOf[row] = (children[node] ?? 0) + Number(feature < numberCount ? value > point : value === point)
+    }
   }
 }
 
@@ -140,10 +200,12 @@ export interface Growth {
 /** Grows a tree by exact greedy splits, a level at a time. */
 export function growTree(examples: Examples, { orders, weights, depth, choices, random }: Growth): TreeNode[] {
   const tree: TreeNode[] = []
-  const nodeOf = weights.map((weight) => (weight > 0 ? 0 : -1))
+  const bag = bagOf(examples, weights)
+  const drawnOrders = orders.map((order) => drawn(order, weights))
+  const nodeOf = new Int32Array(weights.length)
   for (let count = 1, reached = 0; count > 0; reached++) {
-    const level = new Level(examples, weights, nodeOf, count)
-    const splits = reached < depth ? orders.map((order, feature) => level.scan(feature, order)) : []
+    const level = new Level(examples, bag, nodeOf, count)
+    const splits = reached < depth ? drawnOrders.map((order, feature) => level.scan(feature, order)) : []
     const start = tree.length
     const end = start + count
     let next = end
@@ -160,15 +222,7 @@ export function growTree(examples: Examples, { orders, weights, depth, choices, 
       next += 2
     }
 
-    for (let row = 0; row < nodeOf.length; row++) {
-      const at = nodeOf[row] ?? -1
-      const node = at < 0 ? undefined : tree[start + at]
-      if (!node || 'value' in node) nodeOf[row] = -1
-      else {
-        const value = examples.features[node.feature]?.[row] ?? 0
-        nodeOf[row] = node.next - end + Number('is' in node ? value === node.is : value > node.above)
-      }
-    }
+    if (next > end) descend(examples, bag.rows, nodeOf, tree.slice(start), end)
     count = next - end
   }
   return tree

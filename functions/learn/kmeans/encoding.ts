@@ -1,8 +1,10 @@
 import type { KMeans } from '../../../plan/learn/options.js'
+import { quoteName } from '../../../plan/sql.js'
+import { readStored } from '../../../plan/stored-sql.js'
 import type { Database } from '../../query/database.js'
 import { type Counts, commonValues, countValues } from '../categories.js'
-import { featureSql, numberSql, readBatches } from '../features.js'
-import { type Part, rowsIn } from '../parts.js'
+import { type Batch, featureSql, numberSql, readBatches, rowsInBatch } from '../features.js'
+import { type OpenPart, rowsIn } from '../parts.js'
 import { addLists } from './lloyd.js'
 import { MISSING, type Space, STEPS } from './points.js'
 
@@ -24,15 +26,20 @@ export interface Totals {
   counts: number[]
 }
 
-export async function survey(database: Database, rows: string, part: Part, options: KMeans): Promise<Survey> {
+async function rangeOf(database: Database, { rows, columns }: OpenPart, column: string): Promise<number[]> {
+  const name = quoteName(column)
+  const type = columns.find((each) => each.name === column)?.type ?? ''
+  const finite = /^(DOUBLE|DATE|TIMESTAMP)$/.test(type) ? ` WHERE isfinite(${name})` : ''
+  // Conversion keeps the order of values, so only the two ends need it.
+  const ends = `SELECT unnest([min(${name}), max(${name})]) AS ${name} FROM ${rows}${finite}`
+  const found = await database.all(`SELECT ${numberSql(columns, column)} AS x FROM (${ends})`)
+  return found.map(({ x }) => Number(x)).filter(Number.isFinite)
+}
+
+export async function survey(database: Database, part: OpenPart, options: KMeans): Promise<Survey> {
   const found: Survey = { ranges: [], counts: [] }
-  for (const column of options.numbers) {
-    const [range] = await database.all(
-      `SELECT min(x), max(x) FROM (SELECT ${numberSql(part.columns, column)} AS x FROM ${rows}) WHERE isfinite(x)`,
-    )
-    found.ranges.push(Object.values(range ?? {}).filter((bound) => typeof bound === 'number'))
-  }
-  for (const column of options.categories) found.counts.push(await countValues(database, rows, column))
+  for (const column of options.numbers) found.ranges.push(await rangeOf(database, part, column))
+  for (const column of options.categories) found.counts.push(await countValues(database, part.rows, column))
   return found
 }
 
@@ -49,33 +56,37 @@ export function encodingOf(surveys: readonly Survey[], { numbers, categories, mi
   }
 }
 
-/** Gives a function that writes the features beginning at `from` as the point beginning at `to`. */
-export function pointWriter({ numbers, categories }: Encoding, points: Uint16Array) {
-  // Halved, so that no range overflows.
-  const lows = Float64Array.from(numbers, ({ min }) => min / 2)
-  const spans = Float64Array.from(numbers, ({ min, max }) => max / 2 - min / 2 || 1)
-  const width = numbers.length + categories.length
-  return (features: Float64Array, from: number, to: number): void => {
-    for (let at = 0; at < lows.length; at++) {
-      const value = features[from + at] ?? 0
-      // The array drops the fraction, so adding a half rounds.
-      points[to + at] = Number.isFinite(value)
-        ? ((value / 2 - (lows[at] ?? 0)) / (spans[at] ?? 1)) * STEPS + 0.5
-        : MISSING
+/** Writes a batch of features as points, from the start of `points`. */
+export function writePoints({ numbers }: Encoding, batch: Batch, points: Uint16Array): void {
+  const width = batch.length
+  for (const [at, values] of batch.entries()) {
+    const range = numbers[at]
+    if (!range) {
+      for (let row = 0; row < values.length; row++) points[row * width + at] = values[row] ?? 0
+      continue
     }
-    for (let at = lows.length; at < width; at++) points[to + at] = features[from + at] ?? 0
+    // Halved, so that no range overflows.
+    const low = range.min / 2
+    const span = range.max / 2 - low || 1
+    for (let row = 0; row < values.length; row++) {
+      const value = values[row] ?? 0
+      // The array drops the fraction, so adding a half rounds.
+      points[row * width + at] = Number.isFinite(value) ? ((value * 0.5 - low) / span) * STEPS + 0.5 : MISSING
+    }
   }
 }
 
-export async function encode(database: Database, rows: string, part: Part, encoding: Encoding): Promise<Uint16Array> {
+/** A part's points, in the order of its files and their rows. */
+export async function encode(database: Database, part: OpenPart, encoding: Encoding): Promise<Uint16Array> {
   const features = featureSql(part.columns, encoding)
   const points = new Uint16Array(rowsIn(part) * features.length)
-  const write = pointWriter(encoding, points)
   let filled = 0
-  await readBatches(database, `SELECT ${features.join(', ')} FROM ${rows}`, (batch) => {
-    for (let start = 0; start < batch.length; start += features.length) write(batch, start, filled + start)
-    filled += batch.length
-  })
+  for (const file of part.files) {
+    await readBatches(database, `SELECT ${features.join(', ')} FROM (${readStored(part.columns, [file])})`, (batch) => {
+      writePoints(encoding, batch, points.subarray(filled))
+      filled += rowsInBatch(batch) * features.length
+    })
+  }
   // A stream that fails midway merely ends.
   if (filled !== points.length) throw new Error(`Read ${filled / features.length} of ${rowsIn(part)} rows.`)
   return points

@@ -1,9 +1,12 @@
-import { type Centre, dimensionsOf, Nearest, offsetsOf, type Space, STEPS, widthOf } from './points.js'
+import { nearestOf } from './nearest.js'
+import { type Centre, dimensionsOf, MISSING, offsetsOf, type Space, STEPS, widthOf } from './points.js'
 
 /** Squared distances are summed in whole multiples of 1/GRAIN, which is exact in any order. */
 const GRAIN = 2 ** 32
 /** Rounds stop once moving the centres would cut the inertia by less than this share. */
 const TOLERANCE = 1e-4
+/** Points are taken this many at a time, which stay in the processor's cache. */
+const BLOCK_ROWS = 2048
 
 /** The partial sums of one round over some of the points. All are whole numbers. */
 export interface Tally {
@@ -26,34 +29,46 @@ export interface Clustering {
 
 /** Assigns each point to its nearest centre and sums them up, each `weights` times if those are given. */
 export function tally(space: Space, centres: readonly Centre[], points: Uint16Array, weights?: Float64Array): Tally {
-  const nearest = new Nearest(space, centres)
-  const { numbers } = nearest
+  const nearest = nearestOf(space, centres)
+  const fills = Int32Array.from(space.fills)
+  const numbers = fills.length
   const width = widthOf(space)
   const dimensions = dimensionsOf(space)
   const offsets = offsetsOf(space)
   const sizes = new Float64Array(centres.length)
   const sums = new Float64Array(centres.length * dimensions)
-  let inertia = 0n
-  let grains = 0
-  for (let row = 0, start = 0; start < points.length; row++, start += width) {
-    const weight = weights ? (weights[row] ?? 0) : 1
-    const centre = nearest.find(points, start)
-    const base = centre * dimensions
-    sizes[centre] = (sizes[centre] ?? 0) + weight
-    for (let number = 0; number < numbers.length; number++) {
-      sums[base + number] = (sums[base + number] ?? 0) + (numbers[number] ?? 0) * weight
+
+  /** Gives the block's inertia, in grains. */
+  const addBlock = (first: number): bigint => {
+    const block = points.subarray(first * width, (first + BLOCK_ROWS) * width)
+    const { places, distances } = nearest(block)
+    let inertia = 0n
+    let grains = 0
+    for (let row = 0, start = 0; row < places.length; row++, start += width) {
+      const weight = weights ? (weights[first + row] ?? 0) : 1
+      const centre = places[row] ?? 0
+      const base = centre * dimensions
+      sizes[centre] = (sizes[centre] ?? 0) + weight
+      for (let number = 0; number < numbers; number++) {
+        const value = block[start + number] ?? 0
+        sums[base + number] = (sums[base + number] ?? 0) + (value === MISSING ? (fills[number] ?? 0) : value) * weight
+      }
+      for (let category = 0; category < offsets.length; category++) {
+        const at = base + (offsets[category] ?? 0) + (block[start + numbers + category] ?? 0)
+        sums[at] = (sums[at] ?? 0) + weight
+      }
+      grains += Math.floor((distances[row] ?? 0) * GRAIN) * weight
+      if (grains > 2 ** 52) {
+        inertia += BigInt(grains)
+        grains = 0
+      }
     }
-    for (let category = 0; category < offsets.length; category++) {
-      const at = base + (offsets[category] ?? 0) + (points[start + numbers.length + category] ?? 0)
-      sums[at] = (sums[at] ?? 0) + weight
-    }
-    grains += Math.floor(nearest.distance * GRAIN) * weight
-    if (grains > 2 ** 52) {
-      inertia += BigInt(grains)
-      grains = 0
-    }
+    return inertia + BigInt(grains)
   }
-  return { sizes: [...sizes], sums: [...sums], inertia: String(inertia + BigInt(grains)) }
+
+  let inertia = 0n
+  for (let first = 0; first * width < points.length; first += BLOCK_ROWS) inertia += addBlock(first)
+  return { sizes: [...sizes], sums: [...sums], inertia: String(inertia) }
 }
 
 /** Adds lists of one length, item by item. */

@@ -5,8 +5,8 @@ import type { JobName, SpecOf } from '../../run/jobs.js'
 import type { Operator, Run } from '../../run/run.js'
 import { cut, fitsOneTask, type Part, rowsIn, whole } from '../parts.js'
 import { encodingOf, spaceOf } from './encoding.js'
+import type { Fit } from './fit.js'
 import { refine } from './lloyd.js'
-import type { Fit } from './tasks.js'
 
 /** A round of this many distances takes less time than a wave does to start, so spreading it gains nothing. */
 const MAX_DISTANCES_ALONE = 10_000_000
@@ -43,7 +43,10 @@ async function inWaves(run: Run, parts: Part[], options: KMeans): Promise<Outcom
   })
 
   const fit = { options, encoding, space, clustering }
-  const labelling = parts.map((part, at) => ({ part, fit, save: at === 0 }))
+  const labelling = parts.flatMap((part, at) => {
+    const points = cached[at]?.points
+    return points ? [{ part, points, fit, save: at === 0 }] : []
+  })
   return { fit, written: await wave(run, 'label the rows', 'labelPart', labelling) }
 }
 

@@ -1,6 +1,7 @@
 import { type Random, seededRandom } from '../random.js'
 import { type Clustering, refine, tally } from './lloyd.js'
-import { type Centre, centreAt, Nearest, type Space, widthOf } from './points.js'
+import { nearestOf } from './nearest.js'
+import { type Centre, centreAt, type Space } from './points.js'
 import type { WeightedPoints } from './sample.js'
 
 /** Starts are cheap on a sample, and the best of several avoids most poor local optima. */
@@ -21,17 +22,16 @@ function draw(masses: Float64Array, total: number, random: Random): number {
 
 /** Greedy k-means++: each new centre is the best of a few draws. It stops short of `k` once every point is a centre. */
 function spreadCentres(space: Space, { points, weights }: WeightedPoints, k: number, random: Random): Centre[] {
-  const width = widthOf(space)
   /** Each point's weighted squared distance to the nearest centre, were the given point to become one too. */
   const withCentre = (row: number, before?: Float64Array) => {
     const centre = centreAt(space, points, row)
-    const nearest = new Nearest(space, [centre])
+    const { distances } = nearestOf(space, [centre])(points)
     const costs = new Float64Array(weights.length)
     let total = 0
     for (let at = 0; at < costs.length; at++) {
-      nearest.find(points, at * width)
+      const measured = distances[at] ?? 0
       // Rounding leaves a point a hair from its own centre; the next point is at least a step, 2e-10, away.
-      const distance = nearest.distance < 1e-20 ? 0 : nearest.distance
+      const distance = measured < 1e-20 ? 0 : measured
       const cost = Math.min(distance * (weights[at] ?? 0), before?.[at] ?? Number.POSITIVE_INFINITY)
       costs[at] = cost
       total += cost

@@ -1,35 +1,12 @@
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
 import { refine, tally } from '../../../../functions/learn/kmeans/lloyd.js'
-import { centreAt, MISSING, Nearest, STEPS } from '../../../../functions/learn/kmeans/points.js'
+import { centreAt, MISSING, STEPS } from '../../../../functions/learn/kmeans/points.js'
 
 const space = { fills: [100, 40_000], levels: [3, 2] }
 const value = fc.oneof(fc.integer({ min: 0, max: STEPS }), fc.constantFrom(0, STEPS, MISSING))
 const rows = fc.array(fc.tuple(value, value, fc.nat(2), fc.nat(1)), { minLength: 4, maxLength: 60, size: 'max' })
 const pack = (list: number[][]) => Uint16Array.from(list.flat())
-const squaredDistance = (a: number[], b: number[]) => a.reduce((sum, x, at) => sum + (x - b[at]) ** 2, 0)
-
-test('a sparse point is as far from a centre as its one-hot columns would be', () => {
-  const centre = fc.array(fc.double({ min: 0, max: 1, noNaN: true }), { minLength: 7, maxLength: 7 })
-  fc.assert(
-    fc.property(rows, fc.array(centre, { minLength: 1, maxLength: 6 }), (list, centres) => {
-      const points = pack(list)
-      const nearest = new Nearest(space, centres)
-      for (const row of list.keys()) {
-        const distances = centres.map((each) => squaredDistance(centreAt(space, points, row), each))
-        expect(distances[nearest.find(points, row * 4)]).toBeCloseTo(Math.min(...distances), 10)
-        expect(nearest.distance).toBeCloseTo(Math.min(...distances), 10)
-      }
-    }),
-    { seed: 1, numRuns: 30 },
-  )
-})
-
-test('a point midway between two centres goes to the first, whatever came before it', () => {
-  const nearest = new Nearest({ fills: [0], levels: [] }, [[0], [1]])
-  const points = Uint16Array.of(STEPS, STEPS / 2, 0, STEPS / 2)
-  expect([0, 1, 2, 3].map((at) => nearest.find(points, at))).toEqual([1, 0, 0, 0])
-})
 
 test('rounds end on the very same centres however the points are cut and ordered', async () => {
   await fc.assert(
@@ -41,6 +18,15 @@ test('rounds end on the very same centres however the points are cut and ordered
     }),
     { seed: 1, numRuns: 50 },
   )
+})
+
+test('a tally takes in every point of a long part, each by its own weight', () => {
+  const points = Uint16Array.from({ length: 5000 }, (_, row) => (row < 4500 ? 10 : MISSING))
+  const weights = Float64Array.from(points, (_, row) => (row < 4500 ? 1 : 3))
+  expect(tally({ fills: [STEPS], levels: [] }, [[0], [1]], points, weights)).toMatchObject({
+    sizes: [4500, 1500],
+    sums: [45_000, 1500 * STEPS],
+  })
 })
 
 test('centres move to the means of their points, and one without points stays', async () => {

@@ -53,3 +53,25 @@ test('no rows is a fault that says where to look', async () => {
   const { record } = await runSteps(columns, [[1, 1, 'a']], (rows) => cluster(2)(rows.where('id > 1')))
   expect(record.error?.message).toMatch(/kMeans\(\) is given no rows/)
 })
+
+test('a range is that of the finite values, whatever their type', async () => {
+  const { text: saved } = await runSteps({ n: integer() }, [[1], [2], [3], [4]], (rows) => {
+    const derived = {
+      x: 'n > 2',
+      real: "['-inf'::double, -1.5, 2.5, 'NaN'::double][n]",
+      day: "[date 'infinity', date '1970-01-03', date '1969-12-31', null][n]",
+      moment: "[timestamp '-infinity', timestamp '1970-01-01 00:01:00', timestamp '1970-01-01 00:00:00.5', null][n]",
+      price: '(n / 4)::decimal(5, 2)',
+      none: 'null::bigint',
+    }
+    kMeans(rows.derive(derived), { numbers: Object.keys(derived), k: 1, model: 'model' }).report('r')
+  })
+  expect(JSON.parse(await saved('model.json')).numbers).toMatchObject([
+    { min: 0, max: 1 },
+    { min: -1.5, max: 2.5 },
+    { min: -1, max: 2 },
+    { min: 0.5, max: 60 },
+    { min: 0.25, max: 1 },
+    { min: 0, max: 0 },
+  ])
+})
