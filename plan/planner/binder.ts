@@ -44,20 +44,46 @@ function mentions(node: Record<string, unknown>): string[] {
   return words.filter((word): word is string => typeof word === 'string' && word !== '')
 }
 
-async function parseOne(binder: Binder, query: string, columns: readonly Column[]) {
+/** What the planner needs to know of a statement's syntax tree. */
+interface Outline {
+  items: number
+  classes: Set<unknown>
+  words: string[]
+  /** The functions that it calls, and the words that are calls unless a column has that name. */
+  calls: { name: string; bare: boolean }[]
+}
+
+async function outline(binder: Binder, query: string): Promise<Outline> {
   const { error, error_message, statements } = syntax.parse(await binder.parse(query))
   const [statement] = statements
   if (error || !statement || statements.length > 1) throw new PlanError(`${error_message ?? 'give one statement'}.`)
   const nodes = nodesOf(statement.node)
-  for (const node of nodes) {
-    const bare = mentions(node).filter((word) => /^(current_|localtime)/i.test(word))
-    const calls = [node.function_name, ...bare.filter((word) => !columns.some(({ name }) => sameName(name, word)))]
-    const unstable = calls.find((name) => typeof name === 'string' && UNSTABLE.test(name))
-    if (unstable) {
-      throw new PlanError(`${unstable} changes from one task to the next. Pass a parameter, or hash() a column.`)
-    }
+  return {
+    items: statement.node.select_list?.length ?? 0,
+    classes: new Set(nodes.map((node) => node.class)),
+    words: [...new Set(nodes.flatMap(mentions))],
+    calls: nodes.flatMap((node) => [
+      ...(typeof node.function_name === 'string' ? [{ name: node.function_name, bare: false }] : []),
+      ...mentions(node).flatMap((name) => (/^(current_|localtime)/i.test(name) ? [{ name, bare: true }] : [])),
+    ]),
   }
-  return { items: statement.node.select_list ?? [], nodes }
+}
+
+/** Every replay of a run parses the same statements. A long-lived process forgets them past this many. */
+const MAX_OUTLINES = 20_000
+const outlines = new Map<string, Outline>()
+
+async function parseOne(binder: Binder, query: string, columns: readonly Column[]): Promise<Outline> {
+  const found = outlines.get(query) ?? (await outline(binder, query))
+  if (outlines.size > MAX_OUTLINES) outlines.clear()
+  outlines.set(query, found)
+  const unstable = found.calls.find(
+    ({ name, bare }) => UNSTABLE.test(name) && !(bare && columns.some((column) => sameName(column.name, name))),
+  )
+  if (unstable) {
+    throw new PlanError(`${unstable.name} changes from one task to the next. Pass a parameter, or hash() a column.`)
+  }
+  return found
 }
 
 async function describe(binder: Binder, query: string, known: readonly Column[]): Promise<Column[]> {
@@ -93,12 +119,11 @@ export async function bind(binder: Binder, expression: string, columns: readonly
   )
   if (named) return { sql: quoteName(named.name), type: named.type, reads: [named.name] }
 
-  const { items, nodes } = await parseOne(binder, `SELECT ${expression}`, columns)
-  if (items.length !== 1) throw new PlanError('give one expression.')
-  if (nodes.some((node) => node.class === 'WINDOW' || node.class === 'SUBQUERY' || node.class === 'STAR')) {
+  const { items, classes, words } = await parseOne(binder, `SELECT ${expression}`, columns)
+  if (items !== 1) throw new PlanError('give one expression.')
+  if (['WINDOW', 'SUBQUERY', 'STAR'].some((each) => classes.has(each))) {
     throw new PlanError('an expression sees one row, so it cannot hold a window, a subquery or *. Use groupBy().sql().')
   }
-  const words = nodes.flatMap(mentions)
   const read = columns.filter(({ name }) => words.some((word) => sameName(word, name)))
   const input = noRows(read.length > 0 ? read : [{ name: '_assay_none', type: 'BOOLEAN' }])
   const value = enclose(expression)
