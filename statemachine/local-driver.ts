@@ -41,7 +41,9 @@ async function runWave(
 ): Promise<void> {
   const { runTask = (task, host) => work(lake, run, task, host), onProgress } = options
   const { workers, taskMemoryBytes: memoryBytes } = (await readRequest(lake, run)).settings
-  const tasks = stages.flatMap((stage) => {
+  // Work that could not be spread goes first, so that the rest fills the other workers meanwhile.
+  const narrowestFirst = stages.toSorted((one, other) => one.planned - other.planned)
+  const tasks = narrowestFirst.flatMap((stage) => {
     const tally = { finished: stage.planned - stage.unfinished.length }
     return stage.unfinished.map((index) => ({ stage, index, tally }))
   })
