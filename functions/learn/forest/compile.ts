@@ -61,23 +61,30 @@ function writeVote(trees: readonly Tree[], outputs: number): Vote {
     Array.from({ length: outputs }, (_, at) => line(at)).join('\n')
   // An infinite number is a missing one, which passes no test.
   const body = `
-    ${eachFeature((at) => `const column${at} = batch[${at}]`)}
     for (let row = 0, start = 0; start < votes.length; row++, start += ${outputs}) {
       ${eachFeature((at) => `let x${at} = column${at}[row]; if (x${at} === Infinity) x${at} = -Infinity`)}
       ${eachOutput((at) => `let vote${at} = votes[start + ${at}]`)}
       ${trees.map((tree) => writeNode(tree, 0)).join('\n')}
       ${eachOutput((at) => `votes[start + ${at}] = vote${at}`)}
     }`
-  const vote = new Function('batch', 'votes', body) as Vote
+  // Columns are passed one by one, since V8 would compile again for each kind of array that held them.
+  const vote = new Function('votes', ...features.map((at) => `column${at}`), body) as (...arrays: unknown[]) => void
 
-  // V8 compiles only the branches that it has seen taken, and starts again at each new one. So it is shown them all,
+  // It compiles only the branches that it has seen taken, and starts again at each new one. So it is shown them all,
   // twice, since it takes no notes at first.
   const rows = trees.flatMap((tree) => rowsToLeaves(tree, 0, {}))
-  const batch = Array.from({ length: Math.max(-1, ...features) + 1 }, (_, at) =>
-    Float64Array.from(rows, (row) => row[at] ?? 0),
-  )
-  for (let pass = 0; pass < 2; pass++) vote(batch, new Float64Array(rows.length * outputs))
-  return vote
+  const columns = features.map((at) => Float64Array.from(rows, (row) => row[at] ?? 0))
+  for (let pass = 0; pass < 2; pass++) vote(new Float64Array(rows.length * outputs), ...columns)
+  return (batch, votes) => vote(votes, ...features.map((at) => batch[at]))
+}
+
+/** The forest last compiled, which the next task in this process is likely to want. */
+let latest: { key: string; voters: Vote[] } | undefined
+
+function votersOf(groups: readonly Tree[][], outputs: number): Vote[] {
+  const key = JSON.stringify([groups, outputs])
+  if (latest?.key !== key) latest = { key, voters: groups.map((group) => writeVote(group, outputs)) }
+  return latest.voters
 }
 
 function walking(trees: readonly TreeNode[][], classCount: number): Predict {
@@ -107,7 +114,7 @@ export function compileForest(trees: readonly TreeNode[][], classCount: number, 
   const groups = rows < MIN_ROWS ? undefined : groupsOf(trees)
   if (!groups) return walking(trees, classCount)
   const outputs = Math.max(1, classCount)
-  const voters = groups.map((group) => writeVote(group, outputs))
+  const voters = votersOf(groups, outputs)
   const doubles = reusedDoubles()
   return (batch, predicted) => {
     const votes = doubles(predicted.length * outputs).fill(0)
