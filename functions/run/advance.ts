@@ -54,8 +54,11 @@ export async function advance(lake: Lake, run: RunRef): Promise<Step> {
 
   await renewLease(lake, run)
   await writeRunRecord(lake, summarise(replay, { ...record, waves: record.waves + (error instanceof Pending ? 1 : 0) }))
-  if (lasting)
-    return fail(lake, run, { kind: lasting.kind, message: lasting.message, detail: lasting.detail, stage: 'planning' })
+  if (lasting) {
+    const { kind, message, detail } = lasting
+    const stage = kind === 'input' || kind === 'quality' ? 'checking the input' : 'planning'
+    return fail(lake, run, { kind, message, detail, stage })
+  }
   if (conducted.status === 'rejected') return waveOf(replay.pending)
   await writeRecord(lake.work, runKeys.outcome(run), conducted.value)
   return { next: 'Publish' }

@@ -109,7 +109,7 @@ export async function conduct(replay: Replay, record: RunRecord): Promise<Outcom
   record.unassigned = start.assignment.unassigned
   // Another upload may have begun since the trigger looked. A command's own files are all there.
   const incomplete = replay.request.startedBy === 'upload' ? start.assignment.incomplete : undefined
-  const missing = missingSources(replay.lake, replay.request.plan, start.assignment) ?? incomplete
+  const missing = missingSources(replay.lake, replay.request.plan, listing.files, start.assignment) ?? incomplete
   if (missing) {
     account()
     throw new Fault('input', missing)

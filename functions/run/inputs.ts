@@ -43,8 +43,15 @@ export async function assignFiles(lake: Lake, plan: Plan, files: BronzeFile[]): 
   }
 }
 
+const NAMED_FILES = 5
+
 /** Says which sources have no file, if any that the pipeline needs has none. */
-export function missingSources(lake: Lake, plan: Plan, { sources, unassigned }: Assignment): string | undefined {
+export function missingSources(
+  lake: Lake,
+  plan: Plan,
+  files: readonly BronzeFile[],
+  { sources, unassigned }: Assignment,
+): string | undefined {
   const missing = sourcesOf(plan).filter(({ name, optional }) => !optional && !sources[name]?.length)
   if (missing.length === 0) return undefined
   const folder = lake.bronze.locate(layout.bronze.files(plan.pipeline))
@@ -52,9 +59,17 @@ export function missingSources(lake: Lake, plan: Plan, { sources, unassigned }: 
     const named = files.length > 0 ? `named like ${files.join(' or ')}, or ` : ''
     return `The source "${name}" has no file in ${folder}. Add one ${named}in a folder called ${name}.`
   })
-  return [...wants, ...unassigned.slice(0, 5).map(({ name, reason }) => `${name} was passed over: ${reason}`)].join(
-    '\n',
-  )
+  const passed = unassigned.slice(0, NAMED_FILES).map(({ name, reason }) => `${name} was passed over: ${reason}`)
+  // A pattern that is too wide shows as a source with several files.
+  const taken = Object.entries(sources).flatMap(([source, ids]) => {
+    if (ids.length < 2) return []
+    const names = ids.slice(0, NAMED_FILES).map((id) => files.find((file) => file.id === id)?.name)
+    const more = ids.length > NAMED_FILES ? ` and ${ids.length - NAMED_FILES} more` : ''
+    return [
+      `The source "${source}" took ${names.join(', ')}${more}. If one is not its own, move that to its source's folder.`,
+    ]
+  })
+  return [...wants, ...passed, ...taken].join('\n')
 }
 
 const awaiting = z.object({ message: z.string() })
@@ -81,7 +96,7 @@ export async function checkInputs(
   if (runId && (await readRunRecord(lake, { pipeline, runId }))?.listing === listing.digest) return { state: 'covered' }
   try {
     const assignment = await assignFiles(lake, plan, listing.files)
-    const message = missingSources(lake, plan, assignment) ?? assignment.incomplete
+    const message = missingSources(lake, plan, listing.files, assignment) ?? assignment.incomplete
     await recordAwaited(lake, pipeline, message)
     return message ? { state: 'awaiting', message } : { state: 'ready' }
   } catch (error) {

@@ -40,7 +40,7 @@ export async function pinStartState(replay: Replay, { files }: Listing): Promise
   }
   const pinned = await replay.once('start', async () => {
     const assignment = await assignFiles(lake, plan, files)
-    await recordAwaited(lake, pipeline, missingSources(lake, plan, assignment))
+    await recordAwaited(lake, pipeline, missingSources(lake, plan, files, assignment))
     await Promise.all(names.map((name) => open(name)))
     const versions = [...tables].map(([name, { version }]) => ({ name, version }))
     return { assignment, versions, publishedId: (await readPointer(lake, pipeline))?.value.runId }

@@ -121,7 +121,19 @@ it.each([
 it('fails where a unique key occurs in two files', async () => {
   const files = { 'visits 1.csv': 'id,age,site\n1,1,a\n', 'visits 2.csv': 'id,age,site\n1,2,b\n' }
   const { record } = await run(files, (rows) => rows, { options: { unique: 'id' } })
-  expect(record.error).toMatchObject({ kind: 'quality', message: expect.stringContaining('id') })
+  expect(record.error).toMatchObject({
+    kind: 'quality',
+    stage: 'checking the input',
+    message: expect.stringContaining('id'),
+  })
+})
+
+it("says which source's pattern took the file that another lacks", async () => {
+  const files = { 'visits.csv': 'id,age,site\n1,1,a\n', 'visited places.csv': 'site,region\na,north\n' }
+  const { record } = await run(files, (source, from) =>
+    source.join(from.source('sites', { files: 'sites*', columns: { site: text(), region: text() } }), { on: 'site' }),
+  )
+  expect(record.error.message).toMatch(/"sites" has no file.*\n.*"visits" took visited places.csv, visits.csv\./)
 })
 
 it('shares an archive among sources, reports strays, and counts unmatched join rows', async () => {
