@@ -2,6 +2,7 @@ import { layout, QUARANTINE_TABLE } from '../../lake/layout.js'
 import type { DataFile } from '../../plan/dataset.js'
 import { UNREADABLE_RULE } from '../../plan/source.js'
 import { quoteValue } from '../../plan/sql.js'
+import { writeParquet } from '../query/write-parquet.js'
 import type { Task } from '../run/task.js'
 import { ColumnPage } from './column-page.js'
 import { GROUP_BYTES, PageFile } from './page-file.js'
@@ -65,8 +66,7 @@ export class Quarantine {
     const path = task.scratch('quarantine.parquet')
     this.#file.finish()
     const rows = `read_parquet(${quoteValue(this.#file.path)}, hive_partitioning = false)`
-    const database = await task.database()
-    await database.run(`COPY (FROM ${rows}) TO ${quoteValue(path)} (FORMAT parquet, WRITE_BLOOM_FILTER false)`)
+    await writeParquet(await task.database(), { sql: `FROM ${rows}`, columns: this.#columns.length }, path)
     const prefix = layout.silver.table(task.run.pipeline, QUARANTINE_TABLE)
     return { ...(await task.save(path, 'quarantine.parquet', { zone: 'silver', prefix })), rows: this.#rows }
   }

@@ -7,7 +7,8 @@ import type { ObjectStore } from '../../lake/object-store.js'
 import { FILE_COLUMN } from '../../plan/dataset.js'
 import { digest } from '../../plan/digest.js'
 import { quoteNames } from '../../plan/sql.js'
-import { copyToParquet, dictionaryLimit, readStored, toSilver } from '../../plan/stored-sql.js'
+import { readStored, toSilver } from '../../plan/stored-sql.js'
+import { writeParquet } from '../query/write-parquet.js'
 import { type Workbench, withWorkbench } from './workbench.js'
 import { cutCurve, withZ, Z_COLUMN } from './z-order.js'
 
@@ -124,14 +125,13 @@ async function rewrite(bench: Workbench, job: Rewrite): Promise<Written[]> {
   const written: Written[] = []
   for (const [at, query] of (await cut(bench, rows, job)).entries()) {
     const path = bench.scratch('data.parquet')
-    const [copied] = await database.all(
-      copyToParquet(toSilver(query, table.columns), path, dictionaryLimit(table.columns.length)),
-    )
+    const selected = { sql: toSilver(query, table.columns), columns: table.columns.length }
+    const copied = await writeParquet(database, selected, path)
     const found = isTraced && (await database.all(`SELECT DISTINCT ${FILE_COLUMN} AS id FROM (${query}) ORDER BY id`))
     const file = {
       key: `${stem}-${at}.parquet`,
       bytes: (await stat(path)).size,
-      rows: Number(copied?.Count),
+      rows: copied,
       origins: found ? found.map(({ id }) => String(id)) : origins,
     }
     await store.putFile(file.key, path, { move: true })
