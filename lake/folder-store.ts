@@ -1,6 +1,7 @@
 import fs from 'node:fs'
-import { copyFile, type FileHandle, open } from 'node:fs/promises'
+import { copyFile } from 'node:fs/promises'
 import { dirname, join, resolve, sep } from 'node:path'
+import { promisify } from 'node:util'
 import { Fault } from './fault.js'
 import { hasCode, ifPresent, removeIfEmpty, UNFINISHED, withDraft, withLock } from './folder-write.js'
 import {
@@ -13,6 +14,8 @@ import {
 } from './object-store.js'
 
 const CHUNK_BYTES = 1 << 20
+/** Reading this much takes less time than handing the read to another thread. */
+const SHORT_READ_BYTES = 1 << 16
 
 /** A store whose objects are the files below a folder, which is made by the first write. */
 export function folderStore(folder: string): ObjectStore {
@@ -80,24 +83,24 @@ export function folderStore(folder: string): ObjectStore {
     list: async (prefix, { after = '' } = {}) => [...walk(prefix, after)].sort((a, b) => compareKeys(a.key, b.key)),
 
     async get(key, condition = {}) {
-      const file = await openObject(key, path(key), condition)
+      const file = openObject(key, path(key), condition)
       if (!file) return undefined
       try {
         return { body: await file.read(file.start, file.end), tag: file.tag }
       } finally {
-        await file.close()
+        file.close()
       }
     },
 
     async *stream(key, condition = {}) {
-      const file = await openObject(key, path(key), condition)
+      const file = openObject(key, path(key), condition)
       if (!file) throw new ObjectChanged(key)
       try {
         for (let at = file.start; at < file.end; at += CHUNK_BYTES) {
           yield await file.read(at, Math.min(at + CHUNK_BYTES, file.end))
         }
       } finally {
-        await file.close()
+        file.close()
       }
     },
 
@@ -193,13 +196,21 @@ function tryMove(source: string, target: string): boolean {
   }
 }
 
-async function openObject(key: string, path: string, { range, tag }: ReadCondition) {
-  const handle = await open(path, 'r').catch((error: unknown) => {
-    if (!hasCode(error, 'ENOENT', 'ENOTDIR', 'EISDIR')) throw error
-  })
-  const info = handle ? describe(key, fs.fstatSync(handle.fd, { bigint: true })) : undefined
-  if (!handle || !info || (tag !== undefined && info.tag !== tag)) {
-    await handle?.close()
+function openIfPresent(path: string): number | undefined {
+  try {
+    // Opening a named pipe would otherwise wait for a writer.
+    return fs.openSync(path, fs.constants.O_RDONLY | fs.constants.O_NONBLOCK)
+  } catch (error) {
+    if (hasCode(error, 'ENOENT', 'ENOTDIR', 'EISDIR')) return undefined
+    throw error
+  }
+}
+
+function openObject(key: string, path: string, { range, tag }: ReadCondition) {
+  const descriptor = openIfPresent(path)
+  const info = descriptor === undefined ? undefined : describe(key, fs.fstatSync(descriptor, { bigint: true }))
+  if (descriptor === undefined || !info || (tag !== undefined && info.tag !== tag)) {
+    if (descriptor !== undefined) fs.closeSync(descriptor)
     if (tag !== undefined) throw new ObjectChanged(key)
     return undefined
   }
@@ -208,21 +219,25 @@ async function openObject(key: string, path: string, { range, tag }: ReadConditi
     tag: info.tag,
     start: Math.min(range?.start ?? 0, end),
     end,
-    close: () => handle.close(),
+    close: () => fs.closeSync(descriptor),
     async read(from: number, to: number): Promise<Buffer> {
-      const body = await readFully(handle, from, to)
+      const body = await readFully(descriptor, from, to)
       // Another program may be rewriting the file in place.
-      const isChanged = tag !== undefined && tagOf(fs.fstatSync(handle.fd, { bigint: true })) !== tag
+      const isChanged = tag !== undefined && tagOf(fs.fstatSync(descriptor, { bigint: true })) !== tag
       if (!body || isChanged) throw new ObjectChanged(key)
       return body
     },
   }
 }
 
-async function readFully(handle: FileHandle, start: number, end: number): Promise<Buffer | undefined> {
+async function readFully(descriptor: number, start: number, end: number): Promise<Buffer | undefined> {
   const body = Buffer.allocUnsafeSlow(end - start)
   for (let filled = 0; filled < body.length; ) {
-    const { bytesRead } = await handle.read(body, filled, Math.min(body.length - filled, 1 << 30), start + filled)
+    const length = Math.min(body.length - filled, 1 << 30)
+    const bytesRead =
+      length <= SHORT_READ_BYTES
+        ? fs.readSync(descriptor, body, filled, length, start + filled)
+        : (await promisify(fs.read)(descriptor, body, filled, length, start + filled)).bytesRead
     if (bytesRead === 0) return undefined
     filled += bytesRead
   }

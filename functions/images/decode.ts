@@ -1,10 +1,13 @@
 import { createHash } from 'node:crypto'
 import sharp from 'sharp'
 import { STORED_SIDE } from '../../plan/images/image-source.js'
+import { type Grey, resizeInPlace } from './resize.js'
 
 /** An image is held whole in memory while it is measured, so these bound a task's memory. */
 export const MAX_IMAGE_BYTES = 64 * 2 ** 20
 const MAX_IMAGE_PIXELS = 64_000_000
+/** Up to this size, much of an image's cost is that of calling libvips at all, and many fit in memory together. */
+const SMALL_IMAGE_PIXELS = 512 * 512
 
 export interface DecodedImage {
   width: number
@@ -12,8 +15,8 @@ export interface DecodedImage {
   mean: number
   variance: number
   hash: string
-  /** STORED_SIDE² grey levels. */
-  pixels: Uint8Array
+  /** A large image is already stretched to STORED_SIDE². A small one is not, so that it can be along with others. */
+  grey: Grey
 }
 
 /** Why a file gives no image. */
@@ -21,26 +24,13 @@ export interface Refusal {
   refused: string
 }
 
-const SIGNATURES = [Buffer.from('ffd8ff', 'hex'), Buffer.from('89504e470d0a1a0a', 'hex')]
+const JPEG = Buffer.from('ffd8ff', 'hex')
+const PNG = Buffer.from('89504e470d0a1a0a', 'hex')
 
 /** Refuses a file by its length, before it is read. */
 export function refuseLength(bytes: number): Refusal | undefined {
   if (bytes <= MAX_IMAGE_BYTES) return undefined
   return { refused: `the file has ${bytes} bytes and the limit is ${MAX_IMAGE_BYTES}, so scale it down` }
-}
-
-/** Stretches grey pixels to a square. */
-export function resizeGrey(
-  pixels: Uint8Array,
-  { width, height }: { width: number; height: number },
-  side: number,
-): Promise<Uint8Array> {
-  if (width === side && height === side) return Promise.resolve(pixels)
-  return sharp(pixels, { raw: { width, height, channels: 1 } })
-    .resize(side, side, { fit: 'fill', kernel: 'linear' })
-    .toColourspace('b-w')
-    .raw()
-    .toBuffer()
 }
 
 function moments(pixels: Uint8Array): { mean: number; variance: number } {
@@ -55,28 +45,53 @@ function moments(pixels: Uint8Array): { mean: number; variance: number } {
   return { mean, variance: Math.max(0, squares / pixels.length - mean * mean) }
 }
 
+/** The one channel of RGB pixels whose three are equal throughout. */
+function soleChannel(rgb: Uint8Array): Uint8Array | undefined {
+  const levels = Buffer.allocUnsafe(rgb.length / 3)
+  for (let at = 0, from = 0; at < levels.length; at++, from += 3) {
+    const level = rgb[from] ?? 0
+    if (level !== rgb[from + 1] || level !== rgb[from + 2]) return undefined
+    levels[at] = level
+  }
+  return levels
+}
+
+/**
+ * Gives what `readGrey` would for a small, sound JPEG, and fails for any other. It spares a call for the header, and
+ * a grey picture that was saved in colour the way through linear light, which would leave every level as it is.
+ */
+async function readSmallJpeg(file: Buffer): Promise<Grey> {
+  const image = sharp(file, { autoOrient: true, limitInputPixels: SMALL_IMAGE_PIXELS })
+  const { data, info } = await image.raw().toBuffer({ resolveWithObject: true })
+  const { width, height, channels } = info
+  const pixels =
+    soleChannel(data) ?? (await sharp(data, { raw: { width, height, channels } }).toColourspace('b-w').raw().toBuffer())
+  return { width, height, pixels }
+}
+
+async function readGrey(file: Buffer): Promise<Grey | Refusal> {
+  const image = sharp(file, { autoOrient: true, limitInputPixels: false })
+  const { width, height } = await image.metadata()
+  if (width * height > MAX_IMAGE_PIXELS) {
+    return {
+      refused: `the image is ${width}×${height} and the limit is ${MAX_IMAGE_PIXELS} pixels, so scale it down`,
+    }
+  }
+  const { data, info } = await image.flatten().toColourspace('b-w').raw().toBuffer({ resolveWithObject: true })
+  return { width: info.width, height: info.height, pixels: data }
+}
+
 /** Reads a JPEG or PNG file as 8-bit grey, upright, with any transparency over black. */
 export async function decodeImage(file: Buffer): Promise<DecodedImage | Refusal> {
+  const begins = (signature: Buffer) => signature.equals(file.subarray(0, signature.length))
   // libvips would otherwise take any of its formats, whatever the file's name.
-  if (!SIGNATURES.some((signature) => signature.equals(file.subarray(0, signature.length)))) {
-    return { refused: 'the file is neither a JPEG nor a PNG, so convert or remove it' }
-  }
+  if (!begins(JPEG) && !begins(PNG)) return { refused: 'the file is neither a JPEG nor a PNG, so convert or remove it' }
   try {
-    const image = sharp(file, { autoOrient: true, limitInputPixels: false })
-    const { width, height } = await image.metadata()
-    if (width * height > MAX_IMAGE_PIXELS) {
-      return {
-        refused: `the image is ${width}×${height} and the limit is ${MAX_IMAGE_PIXELS} pixels, so scale it down`,
-      }
-    }
-    const { data, info } = await image.flatten().toColourspace('b-w').raw().toBuffer({ resolveWithObject: true })
-    return {
-      width: info.width,
-      height: info.height,
-      ...moments(data),
-      hash: createHash('sha256').update(file).digest('hex'),
-      pixels: await resizeGrey(data, info, STORED_SIDE),
-    }
+    const grey = await (begins(JPEG) ? readSmallJpeg(file).catch(() => readGrey(file)) : readGrey(file))
+    if ('refused' in grey) return grey
+    const { width, height, pixels } = grey
+    if (width * height > SMALL_IMAGE_PIXELS) await resizeInPlace([grey], STORED_SIDE)
+    return { width, height, ...moments(pixels), hash: createHash('sha256').update(file).digest('hex'), grey }
   } catch (error) {
     const cause = error instanceof Error ? error.message.split('\n')[0] : String(error)
     return { refused: `the image is damaged (${cause}), so replace or remove it` }

@@ -4,8 +4,10 @@ import { layout } from '../../lake/layout.js'
 import type { Lake } from '../../lake/object-store.js'
 import { readPointer } from '../../lake/publication.js'
 import { readRunRecord } from '../../lake/run-record.js'
+import { STORED_SIDE } from '../../plan/images/image-source.js'
 import { type Classifier, openClassifier } from './classifier.js'
 import { decodeImage, type Refusal, refuseLength } from './decode.js'
+import { resizeGrey } from './resize.js'
 import { type Verdict, verdictOf } from './verdict.js'
 
 export interface ModelChoice {
@@ -62,6 +64,7 @@ export async function classifyFile(classifier: Classifier, path: string): Promis
   const file = await readImageFile(path)
   const image = 'refused' in file ? file : await decodeImage(file)
   if ('refused' in image) return image
-  const [probabilities = []] = await classifier.probabilities([image.pixels])
+  const pixels = await resizeGrey(image.grey.pixels, image.grey, STORED_SIDE)
+  const [probabilities = []] = await classifier.probabilities([pixels])
   return verdictOf(classifier.description, probabilities)
 }

@@ -1,5 +1,5 @@
 import { STORED_SIDE } from '../../plan/images/image-source.js'
-import { resizeGrey } from './decode.js'
+import { resizeGrey } from './resize.js'
 
 /** How one training image is varied. */
 export interface Augmentation {

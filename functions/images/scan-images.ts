@@ -1,6 +1,7 @@
 import pLimit from 'p-limit'
 import { Fault } from '../../lake/fault.js'
 import { FILE_COLUMN } from '../../plan/dataset.js'
+import { STORED_SIDE } from '../../plan/images/image-source.js'
 import { clean, ROW_COLUMN } from '../intake/cleaning.js'
 import { bronzeContent, type Content, take } from '../intake/content.js'
 import { Quarantine, type Whereabouts } from '../intake/quarantine.js'
@@ -11,11 +12,13 @@ import { archivedImages } from './archived-images.js'
 import { type DecodedImage, decodeImage, type Refusal, refuseLength } from './decode.js'
 import { isArchive, placeOf } from './image-tree.js'
 import { loadRows, type Row } from './load-rows.js'
+import { resizeInPlace } from './resize.js'
 import { type ImagePiece, imagePieces } from './split-images.js'
 
 const TABLE = 'decoded_images'
 /** Enough to hide a store's delay, and few enough that the largest images fit in memory together. */
 const IMAGES_AT_ONCE = 4
+const RESIZED_TOGETHER = 16
 
 interface Image {
   file: ImagePiece['file']
@@ -41,6 +44,19 @@ async function decode({ content }: Image): Promise<DecodedImage | Refusal> {
   }
 }
 
+/** Decodes images, and stretches each to the stored size. */
+async function decodeAll(images: readonly Image[]): Promise<{ image: Image; decoded: DecodedImage | Refusal }[]> {
+  const limit = pLimit(IMAGES_AT_ONCE)
+  const batches = Array.from({ length: Math.ceil(images.length / RESIZED_TOGETHER) }, async (_, at) => {
+    const batch = images.slice(at * RESIZED_TOGETHER, (at + 1) * RESIZED_TOGETHER)
+    const outcomes = await limit.map(batch, async (image) => ({ image, decoded: await decode(image) }))
+    const greys = outcomes.flatMap(({ decoded }) => ('refused' in decoded ? [] : [decoded.grey]))
+    await resizeInPlace(greys, STORED_SIDE)
+    return outcomes
+  })
+  return (await Promise.all(batches)).flat()
+}
+
 function whereabouts({ file, path }: Image): Whereabouts {
   return { fileId: file.id, file: isArchive(file.name) ? `${file.name}/${path}` : path, raw: path }
 }
@@ -49,7 +65,7 @@ function whereabouts({ file, path }: Image): Whereabouts {
 export const scanImages: Reader['scan'] = async (scan, task) => {
   const { source, split } = scan
   const images = (await Promise.all(imagePieces.parse(split.pieces).map((piece) => imagesOf(piece, task)))).flat()
-  const outcomes = await pLimit(IMAGES_AT_ONCE).map(images, async (image) => ({ image, decoded: await decode(image) }))
+  const outcomes = await decodeAll(images)
 
   const quarantine = new Quarantine(task, source.name)
   const readable: Tally = {}
@@ -59,13 +75,15 @@ export const scanImages: Reader['scan'] = async (scan, task) => {
       return []
     }
     const { file, path, number } = image
+    const { grey, ...measures } = decoded
     count(readable, file.id)
     const { split: original_split, label } = placeOf(path)
     const origins = { fileName: file.name, recordNumber: number, recordHash: decoded.hash }
     const described = source.columns.flatMap(({ name, origin }) => (origin ? [[name, origins[origin]]] : []))
     return [
       {
-        ...decoded,
+        ...measures,
+        pixels: grey.pixels,
         ...Object.fromEntries(described),
         path,
         original_split,

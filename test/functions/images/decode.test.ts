@@ -10,6 +10,13 @@ const halves = () =>
     { raw: { width: 40, height: 20, channels: 1 } },
   )
 
+/** Every grey level, each a JPEG block wide. */
+const levels = () =>
+  sharp(
+    Uint8Array.from({ length: 2048 * 8 }, (_, at) => (at % 2048) >> 3),
+    { raw: { width: 2048, height: 8, channels: 1 } },
+  )
+
 describe('decodeImage', () => {
   test.each([
     ['grey', () => halves().toColourspace('b-w').png()],
@@ -18,19 +25,38 @@ describe('decodeImage', () => {
     ['grey and alpha', () => halves().toColourspace('b-w').ensureAlpha().png()],
     ['16-bit', () => halves().toColourspace('grey16').png()],
     ['palette', () => halves().png({ palette: true })],
-  ])('measures a %s PNG at its own size, and stretches it to 160×160', async (_, make) => {
+  ])('measures a %s PNG at its own size', async (_, make) => {
     const file = await make().toBuffer()
-    const { pixels, ...measured } = await decodeImage(file)
+    const { grey, ...measured } = await decodeImage(file)
     const hash = createHash('sha256').update(file).digest('hex')
     expect(measured).toEqual({ width: 40, height: 20, mean: 100, variance: 2500, hash })
-    expect(pixels).toHaveLength(160 * 160)
-    expect([pixels[0], pixels[159], pixels.at(-160), pixels.at(-1)]).toEqual([50, 150, 50, 150])
+    expect(grey).toEqual({ width: 40, height: 20, pixels: await halves().toColourspace('b-w').raw().toBuffer() })
+  })
+
+  test('measures a large image at its own size, and keeps only 160×160 of it', async () => {
+    const file = await halves().resize(1280, 640, { kernel: 'nearest' }).jpeg({ quality: 100 }).toBuffer()
+    const { grey, ...measured } = await decodeImage(file)
+    expect(measured).toMatchObject({ width: 1280, height: 640, mean: 100, variance: 2500 })
+    expect([grey.width, grey.height, grey.pixels.length]).toEqual([160, 160, 160 * 160])
+    expect([0, 159, -160, -1].map((at) => grey.pixels.at(at))).toEqual([50, 150, 50, 150])
+  })
+
+  test.each([
+    ['grey', () => levels().toColourspace('b-w')],
+    ['grey saved as RGB', () => levels().toColourspace('srgb')],
+    ['tinted', () => levels().tint('teal')],
+    ['CMYK', () => levels().toColourspace('cmyk')],
+    ['Display P3', () => levels().withIccProfile('p3')],
+  ])("gives libvips's own grey levels for a small %s JPEG", async (_, make) => {
+    const file = await make().jpeg({ quality: 100 }).toBuffer()
+    const expected = await sharp(file).toColourspace('b-w').raw().toBuffer()
+    expect(expected.equals((await decodeImage(file)).grey.pixels)).toBe(true)
   })
 
   test('turns a JPEG upright', async () => {
     const image = await decodeImage(await halves().withMetadata({ orientation: 6 }).jpeg({ quality: 100 }).toBuffer())
     expect(image).toMatchObject({ width: 20, height: 40 })
-    expect([image.pixels[159], image.pixels.at(-160)]).toEqual([50, 150])
+    expect([image.grey.pixels[19], image.grey.pixels.at(-20)]).toEqual([50, 150])
   })
 
   test('refuses a file that is cut short, empty, or of another format', async () => {
