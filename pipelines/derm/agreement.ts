@@ -9,7 +9,7 @@ const COUNT_PAIRS = `
     other.diagnosis as other_diagnosis,
     count(*) as times
   from input one join input other using (imageId)
-  where one.label < other.label
+  where one.label < other.label and one.diagnosis is not null and other.diagnosis is not null
   group by all`
 
 /**
@@ -48,7 +48,6 @@ const labels = {
 /** For each pair of dermatologists, how often they gave an image the same diagnosis. */
 export function reportAgreement(evaluations: Rows): void {
   evaluations
-    .where('diagnosis is not null')
     .select('imageId', 'label', 'diagnosis')
     .groupBy('imageId')
     .sql(COUNT_PAIRS)

@@ -5,7 +5,7 @@ import { type Declare, finalAggregate, type Workings } from './aggregate-sql.js'
 import { bind, bindQuery, overInput, storable } from './binder.js'
 import { extend, type Flow, narrow, selectList, visible } from './flow.js'
 import type { Lowering } from './lowering.js'
-import { regroup } from './shuffle.js'
+import { regroup } from './regroup.js'
 import { findColumn, listColumns, namesOf } from './types.js'
 
 /** Partial aggregates are mostly tiny, so they start in few partitions; one that proves large is split again. */
@@ -102,7 +102,7 @@ export async function aggregate(lowering: Lowering, step: StepOf<'aggregate'>, i
     return `SELECT ${selectList(columns, finals)} FROM ${from}${groupBy(keys)}`
   }
   const trail = shuffled.trail.includes(label) ? shuffled.trail : [...shuffled.trail, label]
-  return extend(shuffled, columns, finish, { trail, unique: namesOf(keyColumns) })
+  return extend(shuffled, columns, finish, { trail, unique: namesOf(keyColumns), dealtBy: shuffled.dealtBy })
 }
 
 export async function distinct(lowering: Lowering, input: Flow): Promise<Flow> {

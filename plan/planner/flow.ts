@@ -3,7 +3,7 @@ import { digest } from '../digest.js'
 import type { FileSlice, Query, QueryResult, QueryStage, Sink } from '../query.js'
 import { quoteName } from '../sql.js'
 import type { Executor } from './executor.js'
-import { packFiles, sizeOf, sumOf, taskCount } from './sizing.js'
+import { packFiles, rowsOf, sizeOf, sumOf, taskCount } from './sizing.js'
 import { isHidden, listColumns } from './types.js'
 
 /** The share of a flow that one task will do. */
@@ -26,10 +26,14 @@ export interface Flow {
   trail: readonly string[]
   /** Set while the flow is no more than these stored rows. */
   stored?: Dataset
+  /** How many rows there are. Set only while they are stored rows or computed from them one for one, and so cheap to make again. */
+  rows?: number
   /** The hidden columns whose order a limit or report is to follow. */
   order?: readonly { name: string; descending?: boolean }[]
   /** Columns known to tell all rows apart. */
   unique?: readonly string[]
+  /** Set while each part holds just the rows that a shuffle's first pass by these columns would deal to it. */
+  dealtBy?: readonly string[]
 }
 
 /** Keeps DuckDB from moving filters or joins below a step whose rows must all be made. */
@@ -37,6 +41,13 @@ export const BARRIER = 'OFFSET 0'
 
 export function visible(flow: Pick<Flow, 'columns'>): Column[] {
   return flow.columns.filter((column) => !isHidden(column))
+}
+
+/** What is still known of a flow's keys after a step that leaves these columns as they are, and repeats no row. */
+export function keysKept({ unique, dealtBy }: Flow, intact: readonly Column[]): Pick<Flow, 'unique' | 'dealtBy'> {
+  const kept = (keys?: readonly string[]) =>
+    keys?.every((key) => intact.some(({ name }) => name === key)) ? keys : undefined
+  return { unique: kept(unique), dealtBy: kept(dealtBy) }
 }
 
 export function sizeOfFlow(flow: Flow): number {
@@ -70,7 +81,8 @@ export function readDataset(executor: Executor, stored: Dataset, label: string, 
       executor.settings,
     )
   const groups = files.length > 0 ? packFiles(files, columns.length, count) : [[]]
-  return { columns, parts: groups.map((group) => partOf(columns, group)), kind: 'Scan', trail: [label], stored }
+  const parts = groups.map((group) => partOf(columns, group))
+  return { columns, parts, kind: 'Scan', trail: [label], stored, rows: sumOf(files, rowsOf) }
 }
 
 /** The flow with one more step in each task. Only what `changes` names is known of the result's order and keys. */

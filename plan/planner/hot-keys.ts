@@ -4,7 +4,7 @@ import { together } from '../together.js'
 import type { Executor } from './executor.js'
 import { collect, extend, type Flow, narrow } from './flow.js'
 import { partitionOf, type Side } from './shuffle.js'
-import { rowsOf, sumOf } from './sizing.js'
+import { sumOf } from './sizing.js'
 import { listColumns } from './types.js'
 
 /** A key is hot if it alone would add this share to a partition of average size. */
@@ -36,7 +36,7 @@ async function frequentKeys(executor: Executor, flow: Flow, keys: readonly Colum
   return counts
 }
 
-/** Counts the commonest keys on both sides of a join, whose rows must be stored. */
+/** Counts the commonest keys on both sides of a join, whose rows must be cheap to make again. */
 export async function findHotKeys(
   executor: Executor,
   [left, right]: readonly [Flow, Flow],
@@ -47,7 +47,7 @@ export async function findHotKeys(
     frequentKeys(executor, left, leftKeys),
     frequentKeys(executor, right, rightKeys),
   ])
-  const rows = sumOf([left, right], ({ stored }) => sumOf(stored?.files ?? [], rowsOf))
+  const rows = sumOf([left, right], (flow) => flow.rows ?? 0)
   const least = Math.max(partitions, (HOT_SHARE * rows) / partitions)
   const hot = (counts: Map<string, number>, wins: (key: string, n: number) => boolean): string[] =>
     [...counts].filter(([key, n]) => n >= least && wins(key, n)).map(([key]) => key.replace('-', ''))

@@ -1,30 +1,18 @@
-import type { Column, Dataset } from '../dataset.js'
+import type { Column } from '../dataset.js'
 import type { StepOf } from '../plan.js'
 import { PlanError } from '../plan-error.js'
-import { quoteName } from '../sql.js'
+import { quoteName, quoteNames } from '../sql.js'
 import { commonType } from './binder.js'
+import { broadcast, readySide, weigh } from './broadcast.js'
 import type { Decision, Executor } from './executor.js'
-import {
-  BARRIER,
-  collect,
-  extend,
-  type Flow,
-  narrow,
-  type Part,
-  partOf,
-  readDataset,
-  restart,
-  store,
-  write,
-} from './flow.js'
+import { BARRIER, collect, extend, type Flow, keysKept, narrow, type Part, partOf, restart } from './flow.js'
 import { findHotKeys, type HotKeys, isAmong, salted } from './hot-keys.js'
 import type { Lowering } from './lowering.js'
-import { coalesce, partitionCount, shuffle } from './shuffle.js'
-import { fixedWeight, sumOf, taskBytes, weightSql } from './sizing.js'
-import { findColumn, listColumns, sameName } from './types.js'
-
-/** Every task fetches a broadcast side's files, so more than this many are first merged into one. */
-const MAX_BROADCAST_FILES = 8
+import { dealParts } from './regroup.js'
+import { coalesce, deal, partitionCount, settle } from './shuffle.js'
+import { canSift, sift, siftCount } from './sift.js'
+import { sumOf, taskBytes } from './sizing.js'
+import { findColumn, listColumns, namesOf, sameName } from './types.js'
 
 type Join = StepOf<'join'>
 
@@ -49,29 +37,7 @@ function operand(flow: Flow, kept: readonly Column[], names: readonly string[], 
   if (casts.length === 0) return { flow: narrow(flow, plain.length > 0 ? plain : flow.columns.slice(0, 1)), keys }
   const columns = [...plain, ...keys.filter((key) => !own.includes(key))]
   const list = [listColumns(plain), ...casts].filter(Boolean).join(', ')
-  return { flow: extend(flow, columns, (rows) => `SELECT ${list} FROM ${rows}`), keys }
-}
-
-/** The memory that stored rows take, or any figure above `limit` once it is clear that they pass it. */
-async function weigh(executor: Executor, flow: Flow, limit: number): Promise<number> {
-  const files = flow.stored?.files ?? []
-  const least = sumOf(files, ({ rows }) => rows) * fixedWeight(flow.columns)
-  if (least > limit || least === 0) return least
-  const known = sumOf(files, ({ weight }) => weight ?? Infinity)
-  if (known <= limit) return known
-  const weighed = extend(flow, [], (rows) => `SELECT ${weightSql(flow.columns)} AS weight FROM ${rows}`, {
-    trail: [...flow.trail, 'weigh'],
-  })
-  return sumOf(await collect(executor, weighed), ({ weight }) => Number(weight))
-}
-
-/** Stored rows as every task of a broadcast join reads them. */
-async function broadcast(executor: Executor, flow: Flow): Promise<Part> {
-  let small: Dataset = await store(executor, flow)
-  if (small.files.length > MAX_BROADCAST_FILES) {
-    small = await write(executor, readDataset(executor, small, `merge ${flow.trail[0]}`, 1))
-  }
-  return partOf(small.columns, small.files)
+  return { flow: extend(flow, columns, (rows) => `SELECT ${list} FROM ${rows}`, { rows: flow.rows }), keys }
 }
 
 function condition(left: Operand, right: Operand): string {
@@ -91,7 +57,11 @@ function pair(left: Part, right: Part, sql: string, counters: readonly string[])
   }
 }
 
-/** The left rows that no task of a join with a broadcast left side will match. Both sides are stored. */
+function zip(left: readonly Part[], right: readonly Part[], combine: (left: Part, right: Part) => Part): Part[] {
+  return left.flatMap((part, at) => (right[at] ? [combine(part, right[at])] : []))
+}
+
+/** The left rows that no task of a join with a broadcast left side will match. Both sides are cheap to read again. */
 async function countUnmatched(executor: Executor, left: Operand, small: Part, right: Operand): Promise<number> {
   const on = condition(left, right)
   const keys = narrow(right.flow, [...new Set(right.keys)])
@@ -159,14 +129,18 @@ export async function join(lowering: Lowering, step: Join, leftInput: Flow, righ
   const fits = settings.taskMemoryBytes / 4
   const limit = { broadcast: fits, auto: Math.min(fits, 2 * taskBytes(settings)), shuffle: -1 }[strategy]
 
-  right.flow = await restart(executor, right.flow)
+  const rightKeys = namesOf(right.keys)
+  const onePartner = right.flow.unique?.every((key) => rightKeys.includes(key)) ?? false
+  const kept = onePartner ? keysKept(left.flow, fromLeft) : {}
+
+  right.flow = await readySide(executor, right.flow, limit)
   const weight = await weigh(executor, right.flow, limit)
   if (weight <= limit) {
     const small = await broadcast(executor, right.flow)
     if (step.on.length > 0)
       note({ strategy: 'broadcast', reason: `the right side is within ${megabytes(limit)} in memory` })
     const parts = left.flow.parts.map((part) => ({ ...counting(part, small), size: part.size }))
-    return { columns, parts, kind: left.flow.kind, trail: [...left.flow.trail, label] }
+    return { columns, parts, kind: left.flow.kind, trail: [...left.flow.trail, label], ...kept }
   }
   if (step.on.length === 0) {
     throw new PlanError(
@@ -174,7 +148,16 @@ export async function join(lowering: Lowering, step: Join, leftInput: Flow, righ
     )
   }
 
-  left.flow = await restart(executor, left.flow)
+  const tasks = left.flow.parts.length
+  const isDealt = onePartner && quoteNames(left.flow.dealtBy ?? []) === listColumns(left.keys)
+  // Keys that occur once spread evenly, so each task gets its share of the right side's weight.
+  if (isDealt && (await weigh(executor, right.flow, tasks * fits)) <= tasks * fits) {
+    note({ strategy: 'shuffle', reason: 'the left side is already partitioned by the keys' })
+    const parts = zip(left.flow.parts, await dealParts(executor, right.flow, rightKeys, tasks), counting)
+    return { columns, parts, kind: left.flow.kind, trail: [...left.flow.trail, label], ...kept }
+  }
+
+  left.flow = await readySide(executor, left.flow, limit)
   if (step.type === 'inner' && (await weigh(executor, left.flow, limit)) <= limit) {
     const small = await broadcast(executor, left.flow)
     const unmatched = await countUnmatched(executor, left, small, right)
@@ -185,19 +168,28 @@ export async function join(lowering: Lowering, step: Join, leftInput: Flow, righ
     return { columns, parts, kind: 'Scan', trail: [...right.flow.trail, label] }
   }
 
+  const reason =
+    strategy === 'shuffle' ? 'a shuffle was asked for' : `no side that could be broadcast is within ${megabytes(limit)}`
+  const trail = [left.flow.trail[0] ?? 'rows', label]
+  const joined = { columns, kind: 'Aggregate', trail, unique: kept.unique } as const
+  const sifters = siftCount([left.flow, right.flow], settings)
+  if (strategy !== 'shuffle' && canSift([left.flow, right.flow], sifters, settings)) {
+    note({ strategy: 'shuffle', reason })
+    const parts = zip(sift(left.flow, namesOf(left.keys), sifters), sift(right.flow, rightKeys, sifters), counting)
+    return { ...joined, parts }
+  }
+
   const count = partitionCount([left.flow, right.flow], settings)
   const hot: HotKeys =
     count > 1
       ? await findHotKeys(executor, [left.flow, right.flow], [left.keys, right.keys], count)
       : { left: [], right: [] }
   const hotKeys = hot.left.length + hot.right.length
-  const reason =
-    strategy === 'shuffle' ? 'a shuffle was asked for' : `no side that could be broadcast is within ${megabytes(limit)}`
   note({ strategy: 'shuffle', reason, hotKeys })
   executor.note({ kind: 'shuffle', keys: step.on.map((key) => key.left), partitions: count })
 
   const sides = [salted(left.flow, left.keys, hot.left, hot.right), salted(right.flow, right.keys, hot.right, hot.left)]
-  const shuffled = await shuffle(executor, sides, count)
+  const shuffled = await settle(executor, sides, await deal(executor, sides, count, 0))
   // A left row of a hot right key is in every partition and matches in some, so it is unmatched in none.
   const copied =
     hot.right.length > 0
@@ -207,5 +199,5 @@ export async function join(lowering: Lowering, step: Join, leftInput: Flow, righ
   const parts = (hotKeys > 0 ? shuffled : coalesce(settings, sides, shuffled)).map(([l = [], r = []]) =>
     counting(partOf(left.flow.columns, l), partOf(right.flow.columns, r), copied),
   )
-  return { columns, parts, kind: 'Aggregate', trail: [left.flow.trail[0] ?? 'rows', label] }
+  return { ...joined, parts }
 }

@@ -6,11 +6,26 @@ import { quoteName, quoteValue } from '../sql.js'
 import { bind } from './binder.js'
 import { collect, extend, type Flow, narrow, restart, selectList, visible } from './flow.js'
 import type { Lowering } from './lowering.js'
-import { regroup } from './shuffle.js'
+import { regroup } from './regroup.js'
 import { findColumn, isHidden, listColumns, namesOf } from './types.js'
 
 const NAME = { name: '_assay_name', type: 'VARCHAR' }
 const RANK = { name: '_assay_rank', type: 'DOUBLE' }
+
+/** How a group's row is read from its lists of codes and cells. */
+const BY_SEARCH = {
+  summary: 'count(_assay_code) AS _assay_filled',
+  noRepeats: 'list_unique(_assay_codes) = _assay_filled',
+  cellAt: (code: number) => `_assay_cells[list_position(_assay_codes, ${code})]`,
+}
+
+/** Where a bit for each column fits in a BIGINT, it spares the search for cells that are not there. */
+const MASK_BITS = 63
+const BY_MASK: typeof BY_SEARCH = {
+  summary: `${BY_SEARCH.summary}, bit_or(1::BIGINT << _assay_code) AS _assay_mask`,
+  noRepeats: 'bit_count(_assay_mask) = _assay_filled',
+  cellAt: (code) => `CASE WHEN _assay_mask & ${1n << BigInt(code)} <> 0 THEN ${BY_SEARCH.cellAt(code)} END`,
+}
 
 /** The names in the data with their ranks, in column order. */
 async function findNames({ executor }: Lowering, step: StepOf<'pivot'>, cells: Flow): Promise<[string, number][]> {
@@ -73,7 +88,7 @@ export async function pivot(lowering: Lowering, step: StepOf<'pivot'>, input: Fl
     [...keyColumns, NAME, cell, RANK],
     (rows) =>
       `SELECT ${keys}, ${named} AS _assay_name, ${value.sql} AS _assay_cell, ${rank.sql}::DOUBLE AS _assay_rank FROM ${rows}`,
-    { trail: [...input.trail, 'cells to pivot'] },
+    { trail: [...input.trail, 'cells to pivot'], rows: input.rows },
   )
   // They are read twice, so they are stored unless their rows already are.
   const cells = input.stored ? computed : await restart(executor, computed)
@@ -90,7 +105,7 @@ export async function pivot(lowering: Lowering, step: StepOf<'pivot'>, input: Fl
     [...keyColumns, { name: '_assay_code', type: 'BIGINT' }, cell],
     (rows) =>
       `SELECT ${keys}, CASE WHEN _assay_cell IS NOT NULL THEN ${code} END AS _assay_code, _assay_cell FROM ${rows}`,
-    { trail: [...cells.trail, label] },
+    { trail: [...cells.trail, label], rows: cells.rows },
   )
   const contested = `list_filter(_assay_codes, lambda code, place: _assay_cells[list_position(_assay_codes, code)] <> _assay_cells[place])[1]`
   const twice = raise(
@@ -98,7 +113,8 @@ export async function pivot(lowering: Lowering, step: StepOf<'pivot'>, input: Fl
     keyColumns,
     `', column ' || (${quoteValue(names)}::VARCHAR[])[${contested} + 1]`,
   )
-  const values = new Map(names.map((each, at) => [each, `_assay_cells[list_position(_assay_codes, ${at})]`]))
+  const { summary, noRepeats, cellAt } = names.length <= MASK_BITS ? BY_MASK : BY_SEARCH
+  const values = new Map(names.map((each, at) => [each, cellAt(at)]))
   const grouped = await regroup(executor, coded, namesOf(keyColumns))
   return extend(
     grouped,
@@ -106,8 +122,8 @@ export async function pivot(lowering: Lowering, step: StepOf<'pivot'>, input: Fl
     (rows) =>
       `SELECT ${selectList(columns, values)} ` +
       `FROM (SELECT ${keys}, list(_assay_code) AS _assay_codes, list(_assay_cell) AS _assay_cells, ` +
-      `count(_assay_code) AS _assay_filled FROM ${rows} GROUP BY ${keys}) ` +
-      `WHERE CASE WHEN list_unique(_assay_codes) = _assay_filled THEN true WHEN ${contested} IS NULL THEN true ELSE ${twice} END`,
-    { trail: [grouped.trail[0] ?? 'rows', label], unique: namesOf(keyColumns) },
+      `${summary} FROM ${rows} GROUP BY ${keys}) ` +
+      `WHERE CASE WHEN ${noRepeats} THEN true WHEN ${contested} IS NULL THEN true ELSE ${twice} END`,
+    { trail: [grouped.trail[0] ?? 'rows', label], unique: namesOf(keyColumns), dealtBy: grouped.dealtBy },
   )
 }

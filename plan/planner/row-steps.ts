@@ -2,9 +2,9 @@ import type { Column } from '../dataset.js'
 import type { StepOf } from '../plan.js'
 import { quoteName, quoteValue } from '../sql.js'
 import { bind, bindCondition } from './binder.js'
-import { BARRIER, extend, type Flow, narrow, restart, selectList, sizeOfFlow, visible } from './flow.js'
+import { BARRIER, extend, type Flow, keysKept, narrow, restart, selectList, sizeOfFlow, visible } from './flow.js'
 import type { Lowering } from './lowering.js'
-import { taskCount } from './sizing.js'
+import { sumOf, taskCount } from './sizing.js'
 import { findColumn, isHidden, listColumns } from './types.js'
 
 /** The step's columns, and the hidden ones that travel with each row. */
@@ -25,21 +25,23 @@ export async function project(
     if (value !== quoteName(name)) values.set(name, value)
   }
   const columns = carried(lowering, input)
-  const unique = input.unique?.every((key) => !values.has(key) && columns.some(({ name }) => name === key))
-    ? input.unique
-    : undefined
-  if (values.size === 0) return { ...narrow(input, columns), unique }
+  const keys = keysKept(
+    input,
+    columns.filter(({ name }) => !values.has(name)),
+  )
+  if (values.size === 0) return { ...narrow(input, columns), ...keys }
   return extend(input, columns, (rows) => `SELECT ${selectList(columns, values)} FROM ${rows}`, {
     order: input.order,
-    unique,
+    rows: input.rows,
+    ...keys,
   })
 }
 
 export async function filter(lowering: Lowering, step: StepOf<'where'>, input: Flow): Promise<Flow> {
   const { sql } = await bindCondition(lowering.executor.binder, step.sql, visible(input))
   const columns = carried(lowering, input)
-  const { order, unique } = input
-  return extend(input, columns, (rows) => `SELECT ${listColumns(columns)} FROM ${rows} WHERE ${sql}`, { order, unique })
+  const known = { order: input.order, ...keysKept(input, columns) }
+  return extend(input, columns, (rows) => `SELECT ${listColumns(columns)} FROM ${rows} WHERE ${sql}`, known)
 }
 
 /** The tasks of all the inputs, side by side. */
@@ -54,7 +56,8 @@ export function union(lowering: Lowering, inputs: readonly Flow[], hidden: reado
   })
   const labels = new Set(inputs.map(({ trail }) => trail[0]))
   const kind = inputs.find((input) => input.kind !== 'Scan')?.kind ?? 'Scan'
-  return { columns, parts, kind, trail: [[...labels].join(' + ')] }
+  const rows = inputs.every((input) => input.rows !== undefined) ? sumOf(inputs, (input) => input.rows ?? 0) : undefined
+  return { columns, parts, kind, trail: [[...labels].join(' + ')], rows }
 }
 
 /** Where the copies are more work than the input's tasks should take on, each task makes a stretch of the range. */

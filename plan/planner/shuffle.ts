@@ -4,7 +4,7 @@ import type { Settings } from '../settings.js'
 import { quoteNames } from '../sql.js'
 import { together } from '../together.js'
 import type { Executor } from './executor.js'
-import { extend, type Flow, partOf, readDataset, runFlow, sizeOfFlow } from './flow.js'
+import { extend, type Flow, readDataset, runFlow, sizeOfFlow } from './flow.js'
 import { pack, sizeOf, sumOf, taskBytes, taskCount } from './sizing.js'
 
 /** A task writes at most this many objects, and fewer where a pass would otherwise write more than OBJECTS_PER_PASS. */
@@ -31,7 +31,7 @@ export function partitionOf(keys: string, partitions: number, pass: number): str
   return `(hash(hash(${keys}) // ${2 * pass + 3}) % ${partitions})::BIGINT`
 }
 
-function byKeys(flow: Flow, keys: readonly string[]): Side {
+export function byKeys(flow: Flow, keys: readonly string[]): Side {
   return {
     flow,
     route: (input, partitions, pass) =>
@@ -62,7 +62,13 @@ function partitionSize(sides: readonly Side[], partition: Partition): number {
   )
 }
 
-async function deal(executor: Executor, sides: readonly Side[], count: number, pass: number): Promise<Partition[]> {
+/** One pass of a shuffle. Gives `count` partitions, of which some may be empty. */
+export async function deal(
+  executor: Executor,
+  sides: readonly Side[],
+  count: number,
+  pass: number,
+): Promise<Partition[]> {
   const written = await together(
     sides.map(({ flow, route }) => {
       const routed = extend(flow, flow.columns, (input) => route(input, count, pass), { kind: 'Shuffle' })
@@ -73,11 +79,13 @@ async function deal(executor: Executor, sides: readonly Side[], count: number, p
   for (const [side, results] of written.entries()) {
     for (const { part = 0, ...file } of results.flatMap(({ files }) => files)) partitions[part]?.[side]?.push(file)
   }
-  return partitions.filter((partition) => partition.some((files) => files.length > 0))
+  return partitions
 }
 
-/** Deals the sides' rows into partitions, and splits any that comes out too large for a task. Gives at least one. */
-export async function shuffle(executor: Executor, sides: readonly Side[], count: number): Promise<Partition[]> {
+const hasRows = (partition: Partition): boolean => partition.some((files) => files.length > 0)
+
+/** Drops the empty partitions of a first pass, and splits any that is too large for a task. Gives at least one. */
+export async function settle(executor: Executor, sides: readonly Side[], dealt: Partition[]): Promise<Partition[]> {
   const { settings } = executor
   const writers = sumOf(sides, ({ flow }) => flow.parts.length)
 
@@ -95,13 +103,13 @@ export async function shuffle(executor: Executor, sides: readonly Side[], count:
         tasks,
       ),
     }))
-    const smaller = await deal(executor, again, fanOut(tasks, writers), pass)
+    const smaller = (await deal(executor, again, fanOut(tasks, writers), pass)).filter(hasRows)
     // Rows that all go one way share a key, and no further pass would part them.
     return smaller.length === 1 ? smaller : (await together(smaller.map((each) => refine(each, pass + 1)))).flat()
   }
 
-  const first = await deal(executor, sides, count, 0)
-  const settled = settings.partitions !== undefined || count === 1
+  const first = dealt.filter(hasRows)
+  const settled = settings.partitions !== undefined || dealt.length === 1
   const partitions = settled ? first : (await together(first.map((each) => refine(each, 1)))).flat()
   return partitions.length > 0 ? partitions : [sides.map(() => [])]
 }
@@ -113,25 +121,4 @@ export function coalesce(settings: Settings, sides: readonly Side[], partitions:
   const count = taskCount(2 * sumOf(partitions, size), settings)
   if (count >= partitions.length) return partitions
   return pack(partitions, count, size).map((group) => sides.map((_, side) => group.flatMap((each) => each[side] ?? [])))
-}
-
-/** The same rows, with all that share the keys in one task. A flow of one task needs no shuffle, unless `always`. */
-export async function regroup(
-  executor: Executor,
-  flow: Flow,
-  keys: readonly string[],
-  { most, always = false }: { most?: number; always?: boolean } = {},
-): Promise<Flow> {
-  const { settings } = executor
-  if (flow.parts.length === 1 && !always && settings.partitions === undefined) return flow
-  const count = keys.length === 0 ? 1 : Math.max(2, partitionCount([flow], settings, most))
-  executor.note({ kind: 'shuffle', keys, partitions: settings.partitions ?? count })
-  const sides = [byKeys(flow, keys)]
-  const partitions = coalesce(
-    settings,
-    sides,
-    await shuffle(executor, sides, Math.min(count, settings.partitions ?? count)),
-  )
-  const parts = partitions.map(([files = []]) => partOf(flow.columns, files))
-  return { columns: flow.columns, parts, kind: 'Aggregate', trail: flow.trail.slice(0, 1) }
 }

@@ -4,7 +4,7 @@ import type { SourceColumn, SourceDefinition } from '../source.js'
 import { quoteName } from '../sql.js'
 import { extend, type Flow, readDataset, restart } from './flow.js'
 import type { Lowering } from './lowering.js'
-import { regroup } from './shuffle.js'
+import { regroup } from './regroup.js'
 import { sumOf } from './sizing.js'
 import { findColumn, listColumns, namesOf } from './types.js'
 

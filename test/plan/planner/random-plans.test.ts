@@ -16,7 +16,8 @@ const example = fc.record({
   ending: fc.constantFrom(...Object.keys(ENDINGS)),
   settings: fc.record({
     splitBytes: fc.constantFrom(150, 400, 2 ** 26),
-    minTaskBytes: fc.constantFrom(3000, 2 ** 22),
+    minTaskBytes: fc.constantFrom(1000, 3000, 2 ** 22),
+    workers: fc.constantFrom(2, 8),
     join: fc.constantFrom('auto' as const, 'broadcast' as const, 'shuffle' as const),
     partitions: fc.constantFrom(undefined, undefined, 1, 3),
   }),

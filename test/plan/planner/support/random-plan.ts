@@ -104,6 +104,22 @@ export const STEPS: Record<string, Step> = {
   leftJoin: join('left', ['k']),
   joinOnTwo: join('left', ['k', 'g']),
   selfJoin: (it) => join('inner', ['g', 'k'])(it, it),
+  joinOfAggregates: (it, other) => ({
+    rows: it.rows
+      .groupBy('k')
+      .aggregate({ g: max('g'), n: count() })
+      .join(
+        other.rows
+          .derive({ k: 'k::bigint' })
+          .groupBy('k')
+          .aggregate({ x: sum('x') }),
+        { on: 'k', type: 'left' },
+      )
+      .select('k', 'g', 'x', 'n'),
+    sql:
+      `select l.k, g, x, n from (select k, max(g) as g, count(*) as n from (${it.sql}) group by all) l ` +
+      `left join (select k::bigint as k, sum(x) as x from (${other.sql}) group by all) r on l.k = r.k`,
+  }),
   aggregate: (it) =>
     from(
       it,
