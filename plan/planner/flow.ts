@@ -161,6 +161,12 @@ export async function store(executor: Executor, flow: Flow): Promise<Dataset> {
   return flow.stored ?? write(executor, flow)
 }
 
+/** Stores a flow's rows, and gives a part that reads them back for each of its own. */
+export async function storeParts(executor: Executor, flow: Flow): Promise<Part[]> {
+  const results = await runFlow(executor, flow, { kind: 'file', keepEmpty: false })
+  return results.map(({ files }) => partOf(flow.columns, files))
+}
+
 /** The same rows, stored and then spread anew: over one task, to gather them. */
 export async function restart(executor: Executor, flow: Flow, tasks?: number): Promise<Flow> {
   const label = flow.trail[0] ?? 'rows'

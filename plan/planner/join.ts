@@ -2,16 +2,29 @@ import type { Column } from '../dataset.js'
 import type { StepOf } from '../plan.js'
 import { PlanError } from '../plan-error.js'
 import { quoteName, quoteNames } from '../sql.js'
+import { together } from '../together.js'
 import { commonType } from './binder.js'
 import { broadcast, readySide, weigh } from './broadcast.js'
 import type { Decision, Executor } from './executor.js'
-import { BARRIER, collect, extend, type Flow, keysKept, narrow, type Part, partOf, restart } from './flow.js'
+import {
+  BARRIER,
+  collect,
+  extend,
+  type Flow,
+  keysKept,
+  narrow,
+  type Part,
+  partOf,
+  restart,
+  sizeOfFlow,
+  storeParts,
+} from './flow.js'
 import { findHotKeys, type HotKeys, isAmong, salted } from './hot-keys.js'
 import type { Lowering } from './lowering.js'
 import { dealParts } from './regroup.js'
 import { coalesce, deal, partitionCount, settle } from './shuffle.js'
 import { canSift, sift, siftCount } from './sift.js'
-import { sumOf, taskBytes } from './sizing.js'
+import { sumOf, taskBytes, taskCount } from './sizing.js'
 import { findColumn, listColumns, namesOf, sameName } from './types.js'
 
 type Join = StepOf<'join'>
@@ -148,13 +161,19 @@ export async function join(lowering: Lowering, step: Join, leftInput: Flow, righ
     )
   }
 
+  const trail = [left.flow.trail[0] ?? 'rows', label]
+  const joined = { columns, kind: 'Aggregate', trail, unique: kept.unique } as const
   const tasks = left.flow.parts.length
   const isDealt = onePartner && quoteNames(left.flow.dealtBy ?? []) === listColumns(left.keys)
-  // Keys that occur once spread evenly, so each task gets its share of the right side's weight.
-  if (isDealt && (await weigh(executor, right.flow, tasks * fits)) <= tasks * fits) {
+  // Keys that occur once spread evenly, so the right side's size tells whether these partitions are enough.
+  if (isDealt && (settings.partitions ?? taskCount(2 * sizeOfFlow(right.flow), settings)) <= tasks) {
     note({ strategy: 'shuffle', reason: 'the left side is already partitioned by the keys' })
-    const parts = zip(left.flow.parts, await dealParts(executor, right.flow, rightKeys, tasks), counting)
-    return { columns, parts, kind: left.flow.kind, trail: [...left.flow.trail, label], ...kept }
+    // The left side is stored, since a task may not have the memory both to group it and to join it.
+    const [own = [], partners = []] = await together([
+      storeParts(executor, left.flow),
+      dealParts(executor, right.flow, rightKeys, tasks),
+    ])
+    return { ...joined, parts: zip(own, partners, counting), dealtBy: kept.dealtBy }
   }
 
   left.flow = await readySide(executor, left.flow, limit)
@@ -170,8 +189,6 @@ export async function join(lowering: Lowering, step: Join, leftInput: Flow, righ
 
   const reason =
     strategy === 'shuffle' ? 'a shuffle was asked for' : `no side that could be broadcast is within ${megabytes(limit)}`
-  const trail = [left.flow.trail[0] ?? 'rows', label]
-  const joined = { columns, kind: 'Aggregate', trail, unique: kept.unique } as const
   const sifters = siftCount([left.flow, right.flow], settings)
   if (strategy !== 'shuffle' && canSift([left.flow, right.flow], sifters, settings)) {
     note({ strategy: 'shuffle', reason })
