@@ -1,6 +1,5 @@
 // biome-ignore-all lint/complexity/noArguments: only `arguments` shows what a caller gave beyond the parameters
 import { z } from 'zod'
-import { count } from './aggregates.js'
 import { checkCall } from './calls.js'
 import { NOT_IN_TABLE_COLUMNS } from './dataset.js'
 import { checkName, Draft } from './draft.js'
@@ -10,7 +9,7 @@ import { PlanError, suggest } from './plan-error.js'
 import { Rows } from './rows.js'
 import { type ReadOptions, readOptions, type SourceDefinition } from './source.js'
 import { PipelineLake } from './source-rows.js'
-import { quoteName } from './sql.js'
+import { quoteName, quoteNames } from './sql.js'
 
 export interface PipelineOptions<Params extends Record<string, Param>> {
   /** What `--set` can change, with defaults. */
@@ -69,13 +68,16 @@ function checkUnique(draft: Draft, source: SourceDefinition): void {
   // A source's columns may have names that a table's may not.
   const stored = source.unique.map((key) => key.replace(NOT_IN_TABLE_COLUMNS, '_'))
   const renamed = Object.fromEntries(source.unique.map((key, at) => [stored[at], quoteName(key)]))
-  const keys = new Rows(draft, draft.add({ kind: 'source', source })).select(renamed)
+  const read = draft.add({ kind: 'source', source })
+  // Where the source goes straight into a table, a second reader would have it stored twice.
+  const whole = Object.entries(draft.steps).find(([, step]) => step.kind === 'table' && step.input === read)
+  const keys = new Rows(draft, whole?.[0] ?? read).select(renamed)
   const name = `_keys_${source.name}`
   const table = keys.with({ kind: 'table', input: keys.id, name, clusterBy: [] })
+  // An aggregate would first combine each task's rows, in vain where keys do not repeat.
   const repeated = table
     .groupBy(...stored)
-    .aggregate({ times_seen: count() })
-    .where('times_seen > 1')
+    .sql(`select ${quoteNames(stored)}, count(*) as times_seen from input group by all having count(*) > 1`)
   draft.declare({ kind: 'table', input: table.id, name })
   draft.declare({
     kind: 'check',
