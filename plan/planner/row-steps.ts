@@ -81,7 +81,7 @@ export async function explodeRange(lowering: Lowering, step: StepOf<'range'>, gi
     Array.from({ length: stretches }, (_, at) => ({
       ...part,
       size: part.size * (edge(at + 1) - edge(at)),
-      sql: `SELECT ${list} FROM (${part.sql}) CROSS JOIN range(${edge(at)}, ${edge(at + 1)}) AS copies(_assay_copy) ${BARRIER}`,
+      sql: `SELECT ${list} FROM (SELECT *, unnest(range(${edge(at)}, ${edge(at + 1)})) AS _assay_copy FROM (${part.sql})) ${BARRIER}`,
     })),
   )
   return { columns, parts, kind: 'Explode', trail: [...input.trail, lowering.label], order: input.order }
