@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto'
 import sharp from 'sharp'
 import { STORED_SIDE } from '../../plan/images/image-source.js'
+import { firstChannel, isGrey, moments } from './levels.js'
 import { type Grey, resizeInPlace } from './resize.js'
 
 /** An image is held whole in memory while it is measured, so these bound a task's memory. */
@@ -33,29 +34,6 @@ export function refuseLength(bytes: number): Refusal | undefined {
   return { refused: `the file has ${bytes} bytes and the limit is ${MAX_IMAGE_BYTES}, so scale it down` }
 }
 
-function moments(pixels: Uint8Array): { mean: number; variance: number } {
-  let sum = 0
-  let squares = 0
-  for (let at = 0; at < pixels.length; at++) {
-    const level = pixels[at] ?? 0
-    sum += level
-    squares += level * level
-  }
-  const mean = sum / pixels.length
-  return { mean, variance: Math.max(0, squares / pixels.length - mean * mean) }
-}
-
-/** The one channel of RGB pixels whose three are equal throughout. */
-function soleChannel(rgb: Uint8Array): Uint8Array | undefined {
-  const levels = Buffer.allocUnsafe(rgb.length / 3)
-  for (let at = 0, from = 0; at < levels.length; at++, from += 3) {
-    const level = rgb[from] ?? 0
-    if (level !== rgb[from + 1] || level !== rgb[from + 2]) return undefined
-    levels[at] = level
-  }
-  return levels
-}
-
 /**
  * Gives what `readGrey` would for a small, sound JPEG, and fails for any other. It spares a call for the header, and
  * a grey picture that was saved in colour the way through linear light, which would leave every level as it is.
@@ -64,8 +42,8 @@ async function readSmallJpeg(file: Buffer): Promise<Grey> {
   const image = sharp(file, { autoOrient: true, limitInputPixels: SMALL_IMAGE_PIXELS })
   const { data, info } = await image.raw().toBuffer({ resolveWithObject: true })
   const { width, height, channels } = info
-  const pixels =
-    soleChannel(data) ?? (await sharp(data, { raw: { width, height, channels } }).toColourspace('b-w').raw().toBuffer())
+  if (channels === 3 && isGrey(data)) return { width, height, pixels: firstChannel(data) }
+  const pixels = await sharp(data, { raw: { width, height, channels } }).toColourspace('b-w').raw().toBuffer()
   return { width, height, pixels }
 }
 

@@ -3,7 +3,7 @@ import type { Dataset, StoredFile } from '../../../plan/dataset.js'
 import { TRAINING_RESULTS } from '../../../plan/images/signatures.js'
 import type { TrainingOptions } from '../../../plan/images/training-options.js'
 import { quoteName } from '../../../plan/sql.js'
-import { copyToParquet } from '../../../plan/stored-sql.js'
+import { writeParquet } from '../../query/write-parquet.js'
 import type { Job, Task } from '../../run/task.js'
 import { type Description, encodeClassifier } from '../classifier.js'
 import { loadRows, type Row } from '../load-rows.js'
@@ -34,7 +34,7 @@ async function saveResult(task: Task, name: keyof typeof TRAINING_RESULTS, rows:
   const database = await task.database()
   const path = task.scratch(`${name}.parquet`)
   await loadRows(database, name, columns, rows)
-  await database.run(copyToParquet(`FROM ${quoteName(name)}`, path))
+  await writeParquet(database, { sql: `FROM ${quoteName(name)}`, columns: columns.length }, path)
   task.meter.rowsWritten += rows.length
   return { columns, files: [{ ...(await task.save(path, `${name}.parquet`)), rows: rows.length }] }
 }
