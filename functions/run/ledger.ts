@@ -3,7 +3,6 @@ import { QUARANTINE_TABLE } from '../../lake/layout.js'
 import type { BronzeFile, Counts, RunRecord } from '../../lake/run-record.js'
 import type { DataFile } from '../../plan/dataset.js'
 import { definitionOf } from '../../plan/planner/fingerprint.js'
-import { sumOf } from '../../plan/planner/sizing.js'
 import type { SourceDefinition } from '../../plan/source.js'
 import type { ScanResult } from '../intake/reader.js'
 import type { StartState } from './start-state.js'
@@ -11,18 +10,18 @@ import type { StartState } from './start-state.js'
 const DUPLICATE_RULE = 'duplicate key'
 
 function addCounts(all: readonly Counts[]): Counts {
+  const sum = { read: 0, kept: 0, quarantined: 0, dropped: 0 }
   const rules = new Map<string, Counts['rules'][number]>()
-  for (const { rule, action, rows } of all.flatMap((counts) => counts.rules)) {
-    rules.set(rule, { rule, action, rows: rows + (rules.get(rule)?.rows ?? 0) })
+  for (const counts of all) {
+    sum.read += counts.read
+    sum.kept += counts.kept
+    sum.quarantined += counts.quarantined
+    sum.dropped += counts.dropped
+    for (const { rule, action, rows } of counts.rules) {
+      rules.set(rule, { rule, action, rows: rows + (rules.get(rule)?.rows ?? 0) })
+    }
   }
-  const total = (field: 'read' | 'kept' | 'quarantined' | 'dropped'): number => sumOf(all, (counts) => counts[field])
-  return {
-    read: total('read'),
-    kept: total('kept'),
-    quarantined: total('quarantined'),
-    dropped: total('dropped'),
-    rules: [...rules.values()],
-  }
+  return { ...sum, rules: [...rules.values()] }
 }
 
 const records = (n: number): string => `${n.toLocaleString('en-US')} ${n === 1 ? 'record' : 'records'}`
@@ -83,11 +82,10 @@ export class Ledger {
   }
 
   toRecord(): RunRecord['sources'][string] {
-    const files = this.files.map((file) => ({
-      ...file,
-      scanned: this.#scanned.has(file.id),
-      counts: this.#scanned.get(file.id) ?? this.#carried.get(file.id),
-    }))
+    const files = this.files.map(({ id, name, tag, bytes }) => {
+      const scanned = this.#scanned.get(id)
+      return { id, name, tag, bytes, scanned: scanned !== undefined, counts: scanned ?? this.#carried.get(id) }
+    })
     const read = addCounts([...this.#scanned.values()])
     const total = addCounts(files.flatMap(({ counts }) => counts ?? []))
     // Duplicates belong to no one file. A source with `dedup` is read whole or not at all.

@@ -19,7 +19,7 @@ export interface PendingStage extends Pick<StageRecord, 'id' | 'kind' | 'label' 
 }
 
 /** The keys of a stage's files hold its id. */
-const STAGE_ID = /[a-z]+-[0-9a-f]{20}(?=-\d+-)/g
+const STAGE_ID = /\b[a-z]+-[0-9a-f]{20}(?=-\d+-)/g
 
 const storedValue = z.object({ value: z.unknown() })
 
