@@ -1,5 +1,4 @@
 import { cp } from 'node:fs/promises'
-import { availableParallelism } from 'node:os'
 import { formatCount } from '../../cli/figures.js'
 import { DIAGNOSES, DIAGNOSIS_CODES } from '../../pipelines/isic/diagnoses.js'
 import { quoteValue } from '../../plan/sql.js'
@@ -48,13 +47,12 @@ function clinicalReports(images: string): string {
 }
 
 function statements(scale: number, strategy: Strategy, stored: boolean): string {
-  // The metadata is less than one row group, which one thread would explode alone.
-  const cores = availableParallelism()
-  const slice = (core: number): string =>
-    `SELECT *, unnest(range(${scale})) AS patient_record_id FROM metadata WHERE rowid % ${cores} = ${core}`
-  const exploded = `(${Array.from({ length: cores }, (_, core) => slice(core)).join(' UNION ALL ')})`
+  // DuckDB shares out row groups, and as a table the metadata is less than one, which one thread would explode alone.
+  const spread = stored ? '' : `COPY metadata TO 'metadata.parquet' (ROW_GROUP_SIZE 2048);`
+  const exploded = `(SELECT *, unnest(range(${scale})) AS patient_record_id FROM 'metadata.parquet')`
   const store = `COPY ${exploded} TO 'silver/isic/lesions' (FORMAT parquet, COMPRESSION snappy, PER_THREAD_OUTPUT);`
   return `${SOURCES}
+    ${spread}
     ${strategy === 'optimized' && !stored ? store : ''}
     ${clinicalReports(stored ? `(FROM ${SILVER} WHERE patient_record_id = 0)` : 'metadata')}
     COPY (
