@@ -10,6 +10,9 @@ const MAX_IMAGE_PIXELS = 64_000_000
 /** Up to this size, much of an image's cost is that of calling libvips at all, and many fit in memory together. */
 const SMALL_IMAGE_PIXELS = 512 * 512
 
+// No image is decoded twice, so libvips would search and trim its cache of operations in vain.
+sharp.cache(false)
+
 export interface DecodedImage {
   width: number
   height: number
