@@ -2,8 +2,13 @@ import { quoteValue } from './sql.js'
 
 // The same patterns serve JavaScript and DuckDB, so they spell out every class.
 
-/** What a spreadsheet would run, leading blanks or not. East Asian editions run the full-width signs too. */
-const FORMULA = '^([ \\t\\r\\n\\f\\v\u00a0\u3000]*[=+\\-@＝＋－＠]|[\\t\\r])'
+const BLANKS = ' \\t\\r\\n\\f\\v\u00a0\u3000'
+/** East Asian editions run the full-width signs too. */
+const SIGNS = '=+\\-@＝＋－＠'
+/** What a spreadsheet would run, leading blanks or not. */
+const FORMULA = `^([${BLANKS}]*[${SIGNS}]|[\\t\\r])`
+/** Every character that can begin a formula, for a pattern's class. */
+export const FORMULA_STARTS = BLANKS + SIGNS
 /** A signed number is no formula. */
 const NUMBER = '^[+-]?([0-9]+\\.?[0-9]*|\\.[0-9]+)([eE][+-]?[0-9]+)?$'
 

@@ -32,8 +32,11 @@ export type Sink =
   /** One Parquet file, in work or in a table's folder. */
   | { kind: 'file'; table?: string; keepEmpty: boolean }
   | { kind: 'partitions' }
-  /** `keyed` gives a sorted report's rows unsorted, with SORT_KEY, in case they are too many to sort at once. */
-  | { kind: 'report'; file: string; format: 'csv' | 'parquet'; header: string[]; keyed?: string }
+  /**
+   * `lines` is CSV that the SQL gives as one column of finished lines. `keyed` gives a sorted report's rows unsorted,
+   * with SORT_KEY, in case they are too many to sort at once.
+   */
+  | { kind: 'report'; file: string; format: 'csv' | 'lines' | 'parquet'; header: string[]; keyed?: string }
   /** Into the task's receipt, so only a few. */
   | { kind: 'values' }
 

@@ -46,14 +46,15 @@ export async function writePartitions(query: Query, task: Task): Promise<Files> 
   )
 }
 
-function copyToCsv(sql: string, header: readonly string[], path: string): string {
+function copyToCsv(sql: string, { header, format }: SinkOf<'report'>, path: string): string {
   const named = header.map((name, at) => `#${at + 1} AS ${quoteName(name)}`).join(', ')
   // A lone empty field would make an empty line, which readers skip.
   const rows =
     header.length > 1
       ? `SELECT ${named} FROM (${sql})`
       : `SELECT ${named} FROM (SELECT coalesce(#1::VARCHAR, '') FROM (${sql}))`
-  return `COPY (${rows}) TO ${quoteValue(path)} (FORMAT csv, HEADER, COMPRESSION none)`
+  const unquoted = format === 'lines' ? `, QUOTE '', ESCAPE ''` : ''
+  return `COPY (${rows}) TO ${quoteValue(path)} (FORMAT csv, HEADER, COMPRESSION none${unquoted})`
 }
 
 /** Moves a report into the run's own folder in gold. Attempts agree byte for byte, so they can share the name. */
@@ -93,9 +94,9 @@ export async function writeReport(
 ): Promise<Files> {
   const path = task.scratch(sink.file)
   const write = async (sql: string): Promise<number> =>
-    sink.format === 'csv'
-      ? Number((await database.all(copyToCsv(sql, sink.header, path)))[0]?.Count)
-      : writeParquet(database, { sql, columns: sink.header.length }, path)
+    sink.format === 'parquet'
+      ? writeParquet(database, { sql, columns: sink.header.length }, path)
+      : Number((await database.all(copyToCsv(sql, sink, path)))[0]?.Count)
   const rows = await write(query.sql).catch(async (error: unknown) => {
     if (!sink.keyed || !isOutOfMemory(error)) throw error
     await resetCounters(query, database)

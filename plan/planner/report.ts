@@ -1,19 +1,14 @@
+import { csvHeader, csvLine, isWorthLines } from '../csv-line.js'
 import type { Column, DataFile } from '../dataset.js'
 import { escapeFormula, escapeHeader } from '../formulas.js'
 import { fileOf, type Report } from '../plan.js'
-import { SORT_KEY } from '../query.js'
+import { type Sink, SORT_KEY } from '../query.js'
 import { quoteName } from '../sql.js'
 import { checkReport } from './check.js'
 import type { Executor } from './executor.js'
 import { extend, type Flow, narrow, restart, runFlow, selectList, visible } from './flow.js'
 import { sortKey, totalOrder } from './ordering.js'
-import { findColumn } from './types.js'
-
-/**
- * Past this many text columns, they are escaped together as one list. That is slower for each row, but DuckDB keeps
- * buffers for every term of every expression, and takes time to plan that grows as their square.
- */
-const MANY_TEXTS = 64
+import { findColumn, listColumns, namesOf } from './types.js'
 
 /** Columns that pivots made go among themselves by rank, so that joined pivots interleave as one would. */
 function arrange(columns: readonly Column[]): Column[] {
@@ -40,17 +35,21 @@ function suppress(flow: Flow, { size, count, keep }: NonNullable<Report['minCell
   })
 }
 
-/** The values to write, and what they are to be selected from. */
-function cellsOf(columns: readonly Column[], escaped: boolean): { values: string[]; from(rows: string): string } {
-  const texts = columns.filter(({ type }) => escaped && (type === 'VARCHAR' || type === 'BLOB'))
-  const textOf = ({ name }: Column): string => `${quoteName(name)}::VARCHAR`
-  const many = texts.length > MANY_TEXTS
-  const cells = new Map(texts.map((text, at) => [text, many ? `_assay_texts[${at + 1}]` : escapeFormula(textOf(text))]))
-  const list = `list_transform([${texts.map(textOf).join(', ')}], lambda cell: ${escapeFormula('cell')})`
-  return {
-    values: columns.map((column) => cells.get(column) ?? quoteName(column.name)),
-    from: (rows) => (many ? `(SELECT *, ${list} AS _assay_texts FROM ${rows})` : rows),
+type Layout = Pick<Extract<Sink, { kind: 'report' }>, 'format' | 'header'> & { cells: string }
+
+/** What to select, and how to write it. A CSV's cells go by position, so that no sort key is taken for its escaped self. */
+function layOut(columns: readonly Column[], { format, escapeFormulas }: Report): Layout {
+  if (format === 'parquet') return { format, header: namesOf(columns), cells: listColumns(columns) }
+  const header = namesOf(columns).map((name) => (escapeFormulas ? escapeHeader(name) : name))
+  if (isWorthLines(columns)) {
+    return { format: 'lines', header: [csvHeader(header)], cells: `${csvLine(columns, escapeFormulas)} AS _assay_line` }
   }
+  const values = columns.map(({ name, type }) =>
+    escapeFormulas && (type === 'VARCHAR' || type === 'BLOB')
+      ? escapeFormula(`${quoteName(name)}::VARCHAR`)
+      : quoteName(name),
+  )
+  return { format, header, cells: values.map((value, at) => `${value} AS _assay_cell${at}`).join(', ') }
 }
 
 /** One task sorts all the rows, spilling to disk if it must, and streams them into one file. */
@@ -66,20 +65,15 @@ export async function writeReport(
   const flow = report.minCell ? suppress(gathered, report.minCell) : gathered
 
   const csv = report.format === 'csv'
-  const escaped = csv && report.escapeFormulas
-  const { values, from } = cellsOf(columns, escaped)
-  // Cells go by position, so that no sort key can be mistaken for its escaped self.
-  const cells = values.map((value, at) => (csv ? `${value} AS _assay_cell${at}` : value)).join(', ')
+  const { cells, format, header } = layOut(columns, report)
   const order = csv || flow.order ? ` ORDER BY ${totalOrder(flow, columns)}` : ''
   // Rows that need no sorting are left a plain read, which a task can do by copying.
   const written = order
-    ? extend(flow, columns, (rows) => `SELECT ${cells} FROM ${from(rows)}${order}`)
+    ? extend(flow, columns, (rows) => `SELECT ${cells} FROM ${rows}${order}`)
     : narrow(flow, columns)
   const trail = [...(fused ? input.trail : []), fileOf(report)]
-  const header = columns.map(({ name }) => (escaped ? escapeHeader(name) : name))
-  const keyed =
-    order && `SELECT ${cells}, ${sortKey(flow, columns)} AS ${SORT_KEY} FROM ${from(`(${flow.parts[0]?.sql})`)}`
-  const sink = { kind: 'report', file: fileOf(report), format: report.format, header, keyed } as const
+  const keyed = order && `SELECT ${cells}, ${sortKey(flow, columns)} AS ${SORT_KEY} FROM (${flow.parts[0]?.sql})`
+  const sink = { kind: 'report', file: fileOf(report), format, header, keyed } as const
   const [result] = await runFlow(
     executor,
     { ...written, kind: 'Report', trail },

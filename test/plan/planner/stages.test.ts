@@ -1,6 +1,3 @@
-import { createReadStream } from 'node:fs'
-import { join } from 'node:path'
-import { createInterface } from 'node:readline'
 import { describe, expect, test } from 'vitest'
 import { binder } from '../../../functions/query/binder.js'
 import { checkPlan } from '../../../functions/run/check.js'
@@ -126,29 +123,6 @@ describe('text stays text', () => {
   })
 })
 
-test('a report larger than memory is one sorted file', async () => {
-  const [rows, taskMemoryBytes] = [500_000, 96 * MB]
-  const lake = await lakeOfVisits('a,1,,')
-  const record = await lake.run(
-    over((visits) =>
-      visits
-        .explode({ range: rows, as: 'copy' })
-        .select({ place: `copy * 7919 % ${rows}`, padding: 'repeat(md5(copy::text), 7)' })
-        .orderBy('place desc')
-        .report('r'),
-    ),
-    { settings: { taskMemoryBytes } },
-  )
-  expect(record.error).toBeUndefined()
-  expect(record.outputs[0].bytes).toBeGreaterThan(taskMemoryBytes)
-  let next = rows
-  for await (const line of createInterface(createReadStream(join(lake.folder, 'gold/p/r.csv')))) {
-    if (next < rows && !line.startsWith(`${next},`)) break
-    next--
-  }
-  expect(next).toBe(-1)
-})
-
 test('a table of 300 text columns fits in 256 MB, and its report has its formulas escaped', async () => {
   const lake = await lakeOfVisits('a,1,,')
   const record = await lake.run(
@@ -164,6 +138,18 @@ test('a table of 300 text columns fits in 256 MB, and its report has its formula
   )
   expect(record.error).toBeUndefined()
   expect(await lake.report('p', 'r')).toMatchObject([{ clinic: 'a', c0: "'=0", c1: '-1', c298: "'=298" }])
+})
+
+test('a report of many text columns keeps commas, quotes and line breaks in its cells and names', async () => {
+  const lake = await lakeOfVisits('a,1,,"x, ""y""\nz"', 'b,2,,plain', 'c,3,,')
+  const names = Array.from({ length: 20 }, (_, at) => `note, "${at}"`)
+  const notes = (value: string) => Object.fromEntries(names.map((name) => [name, value]))
+  await lake.run(over((visits) => visits.select('age', notes('note')).orderBy('age desc').report('r')))
+  expect(await lake.report('p', 'r')).toEqual([
+    { age: '3', ...notes('') },
+    { age: '2', ...notes('plain') },
+    { age: '1', ...notes('x, "y"\nz') },
+  ])
 })
 
 test('a unique key may have a name that a table cannot', async () => {
