@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs'
-import { cp } from 'node:fs/promises'
+import { cp, writeFile } from 'node:fs/promises'
 import { join } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { parse } from 'csv-parse/sync'
@@ -7,7 +7,7 @@ import { type Browser, chromium, type Page } from 'playwright-core'
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest'
 import { builtIns } from '../../pipelines/index.js'
 import { quoteName, quoteValue } from '../../plan/sql.js'
-import { show } from '../functions/page/show.js'
+import { drawingsIn, show } from '../functions/page/show.js'
 import { dataPath, hasRealData } from '../support/real-data.js'
 import { type TestLake, testLake } from '../support/test-lake.js'
 
@@ -52,6 +52,13 @@ async function expectFitting(page: Page) {
   }))
   expect(cut).toEqual([])
   expect(overflow).toBeLessThanOrEqual(0)
+}
+
+async function expectFittingPaper(page: Page) {
+  await page.setViewportSize({ ...PHONE, width: PAPER_WIDTH })
+  await page.emulateMedia({ media: 'print' })
+  await page.evaluate(() => dispatchEvent(new Event('beforeprint')))
+  await expectFitting(page)
 }
 
 /** Each cell of a report's whole table: what it shows, and the value behind that. */
@@ -122,10 +129,7 @@ describe.runIf(hasChromium)('a page in Chromium', () => {
     await page.setViewportSize(PHONE)
     await expectFitting(page)
 
-    await page.setViewportSize({ ...PHONE, width: PAPER_WIDTH })
-    await page.emulateMedia({ media: 'print' })
-    await page.evaluate(() => dispatchEvent(new Event('beforeprint')))
-    await expectFitting(page)
+    await expectFittingPaper(page)
     expect(complaints).toEqual([])
   })
 
@@ -211,6 +215,16 @@ describe.runIf(hasChromium)('a page in Chromium', () => {
     expect(await numbers(page, '#report-zeros .bar rect >> nth=0', 'width')).toEqual([0])
     expect(await numbers(page, '#report-zeros .column [aria-label=rect] rect', 'height')).toEqual([0, 0])
     expect(complaints).toEqual([])
+  })
+
+  test.each([0.001, 0.05, 0.45, 8, 100_000])('the timeline of a run of %d seconds fits paper', async (seconds) => {
+    const { lake, page: html } = await show({ plain: ['select 1 as x'] })
+    const timeline = drawingsIn(html).find(({ kind }) => kind === 'timeline')
+    const stretched = { ...timeline, spans: [{ ...timeline.spans[0], from: 0, to: seconds }] }
+    const edited = html.replace(/\{"kind":"timeline".*?(?=<\/script>)/, () => JSON.stringify(stretched))
+    expect(drawingsIn(edited)).toContainEqual(stretched)
+    await writeFile(join(lake.folder, 'gold/shown/index.html'), edited)
+    await expectFittingPaper((await open(lake, 'shown')).page)
   })
 
   test('without scripts the tables and heat maps still show', async () => {
