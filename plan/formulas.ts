@@ -1,4 +1,5 @@
-import { quoteValue } from './sql.js'
+import type { Column } from './dataset.js'
+import { quoteName, quoteValue } from './sql.js'
 
 // The same patterns serve JavaScript and DuckDB, so they spell out every class.
 
@@ -27,6 +28,11 @@ export function escapeHeader(name: string): string {
 /** The SQL for a text with an apostrophe before it, if a spreadsheet would run it. */
 export function escapeFormula(text: string): string {
   return `CASE WHEN ${isFormula(text)} THEN '''' || ${text} ELSE ${text} END`
+}
+
+/** The same for a column's values. Only text can be a formula, so other types stay as they are. */
+export function escapeColumn({ name, type }: Column): string {
+  return type === 'VARCHAR' || type === 'BLOB' ? escapeFormula(`${quoteName(name)}::VARCHAR`) : quoteName(name)
 }
 
 /** The SQL that takes the apostrophe off again. It cannot tell one that the text had of its own. */

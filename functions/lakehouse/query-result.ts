@@ -1,7 +1,7 @@
 import { createReadStream } from 'node:fs'
 import type { Readable } from 'node:stream'
 import type { Column } from '../../plan/dataset.js'
-import { escapeFormula, escapeHeader } from '../../plan/formulas.js'
+import { escapeColumn, escapeHeader } from '../../plan/formulas.js'
 import { quoteName, quoteValue } from '../../plan/sql.js'
 import type { Workbench } from './workbench.js'
 
@@ -29,9 +29,9 @@ function jsonValue(value: string, type: string, depth = 0): string {
 }
 
 /** A lone null becomes a quoted empty field, since readers pass over an empty line. */
-function csvCell({ name, type }: Column, isAlone: boolean): string {
-  const value = type === 'VARCHAR' || type === 'BLOB' ? escapeFormula(`${quoteName(name)}::VARCHAR`) : quoteName(name)
-  return `${isAlone ? `coalesce((${value})::VARCHAR, '')` : value} AS ${quoteName(escapeHeader(name))}`
+function csvCell(column: Column, isAlone: boolean): string {
+  const value = escapeColumn(column)
+  return `${isAlone ? `coalesce((${value})::VARCHAR, '')` : value} AS ${quoteName(escapeHeader(column.name))}`
 }
 
 export async function resultOf(bench: Workbench): Promise<QueryResult> {

@@ -1,6 +1,6 @@
 import { csvHeader, csvLine, isWorthLines } from '../csv-line.js'
 import type { Column, DataFile } from '../dataset.js'
-import { escapeFormula, escapeHeader } from '../formulas.js'
+import { escapeColumn, escapeHeader } from '../formulas.js'
 import { fileOf, type Report } from '../plan.js'
 import { type Sink, SORT_KEY } from '../query.js'
 import { quoteName } from '../sql.js'
@@ -44,11 +44,7 @@ function layOut(columns: readonly Column[], { format, escapeFormulas }: Report):
   if (isWorthLines(columns)) {
     return { format: 'lines', header: [csvHeader(header)], cells: `${csvLine(columns, escapeFormulas)} AS _assay_line` }
   }
-  const values = columns.map(({ name, type }) =>
-    escapeFormulas && (type === 'VARCHAR' || type === 'BLOB')
-      ? escapeFormula(`${quoteName(name)}::VARCHAR`)
-      : quoteName(name),
-  )
+  const values = columns.map((column) => (escapeFormulas ? escapeColumn(column) : quoteName(column.name)))
   return { format, header, cells: values.map((value, at) => `${value} AS _assay_cell${at}`).join(', ') }
 }
 
