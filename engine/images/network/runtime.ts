@@ -1,5 +1,5 @@
 import { createRequire } from 'node:module'
-import type * as Ort from 'onnxruntime-node'
+import type * as Ort from 'onnxruntime-common'
 import { Fault } from '../../../lake/fault.js'
 
 type Feeds = Record<string, { data: Float32Array; shape: number[] }>
