@@ -50,6 +50,9 @@ export const bronzeFile = z.object({
   modified: z.number().optional(),
 })
 
+/** Calls of a lake's stores, by how S3 bills them: a listing as a write, and a deletion not at all. */
+const requests = z.object({ reads: z.number(), writes: z.number() })
+
 export const taskMeasures = z.object({
   /** Milliseconds since 1970. */
   started: z.number(),
@@ -62,6 +65,7 @@ export const taskMeasures = z.object({
   bytesWritten: z.number(),
   /** The process's peak resident memory when the task ended. */
   peakMemoryBytes: z.number(),
+  requests: requests.optional(),
 })
 
 const stageRecord = z.object({
@@ -159,6 +163,8 @@ export const runRecord = z.object({
   checks: z.array(z.string()),
   stages: z.array(stageRecord),
   waves: z.number(),
+  /** The requests of the planning between waves. Those of tasks are with the tasks. */
+  requests: requests.optional(),
 })
 
 export type RunRecord = z.infer<typeof runRecord>
@@ -167,6 +173,7 @@ export type BronzeFile = z.infer<typeof bronzeFile>
 export type StageRecord = z.infer<typeof stageRecord>
 export type StageKind = StageRecord['kind']
 export type TaskMeasures = z.infer<typeof taskMeasures>
+export type Requests = z.infer<typeof requests>
 export type Failure = z.infer<typeof failure>
 
 export async function readRunRecord(lake: Lake, run: RunRef): Promise<RunRecord | undefined> {

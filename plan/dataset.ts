@@ -22,6 +22,34 @@ export interface DataFile extends StoredFile {
   readonly memoryBytes?: number
   /** The ids of the bronze files that its rows came from, where that is traced. */
   readonly origins?: readonly string[]
+  /** Where it begins, if its object holds several files end to end. */
+  readonly offset?: number
+  /** By column, for some columns of whole numbers that have no nulls. */
+  readonly bounds?: Readonly<Record<string, Bounds>>
+}
+
+/** The least and the greatest of some values. */
+export type Bounds = readonly [least: number, greatest: number]
+
+/** Bounds are kept for only this many columns of a file, since every receipt holds them. */
+const MAX_BOUNDED_COLUMNS = 32
+
+/** A file's `bounds`, from the statistics of each column. */
+export function boundsOf(
+  columns: readonly Column[],
+  statsOf: (name: string) => { min?: unknown; max?: unknown; nulls?: unknown },
+): DataFile['bounds'] {
+  const whole = columns.filter(({ type }) => type === 'BIGINT' || type === 'INTEGER').slice(0, MAX_BOUNDED_COLUMNS)
+  return Object.fromEntries(
+    whole.flatMap(({ name }) => {
+      const { min, max, nulls } = statsOf(name)
+      const [least = Number.NaN, greatest = Number.NaN, missing] = [min, max, nulls].map((each) =>
+        Number(each ?? 'NaN'),
+      )
+      const isKnown = missing === 0 && Number.isSafeInteger(least) && Number.isSafeInteger(greatest)
+      return isKnown ? [[name, [least, greatest]]] : []
+    }),
+  )
 }
 
 /** Rows at rest. Files may hold further columns, and a silver file holds its TIMESTAMPs as UTC instants. */

@@ -31,7 +31,8 @@ export const DETAIL_MARK = '\u001f'
 export type Sink =
   /** One Parquet file, in work or in a table's folder. */
   | { kind: 'file'; table?: string; keepEmpty: boolean }
-  | { kind: 'partitions' }
+  /** A Parquet file for each value of PART_COLUMN. With `packed`, they lie end to end in one object. */
+  | { kind: 'partitions'; packed?: boolean }
   /**
    * `lines` is CSV that the SQL gives as one column of finished lines. `keyed` gives a sorted report's rows unsorted,
    * with SORT_KEY, in case they are too many to sort at once.

@@ -142,7 +142,7 @@ export function printRuns({ lake, deployed }: Runner, { pipelines, otherFolders 
 function stageRow(stage: StageRecord): string[] {
   const { kind, label, planned, tasks } = stage
   if (tasks.length < planned) return [kind, label, formatCount(planned), 'unfinished', '', '', '', '']
-  const total = (measure: keyof TaskMeasures): number => sumOf(tasks, (task) => task[measure])
+  const total = (measure: Exclude<keyof TaskMeasures, 'requests'>): number => sumOf(tasks, (task) => task[measure])
   const rows = [total('rowsRead'), total('rowsWritten')].map(formatCount)
   const bytes = [total('bytesRead'), total('bytesWritten')].map(formatBytes)
   return [kind, label, formatCount(planned), formatDuration(spanOf(stage)), ...rows, ...bytes]

@@ -32,6 +32,8 @@ export interface TextTable extends Named {
 export interface ParquetTable extends Named {
   format: 'parquet'
   content: Content
+  /** Where the task's DuckDB can read it in place, if anywhere. */
+  path?: string | undefined
 }
 
 /** One table in a file. */

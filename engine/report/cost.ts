@@ -13,9 +13,6 @@ export const PRICES = {
 /** The default `memorySize` of a DataLake. */
 const DEFAULT_MEMORY_MB = 3008
 
-/** Rough counts of the S3 requests that one task and one wave make. */
-const S3_REQUESTS = { task: { writes: 3, reads: 8 }, wave: { writes: 10, reads: 20 } }
-
 interface CostItem {
   what: string
   quantity: number
@@ -50,7 +47,7 @@ export function estimateCost(record: RunRecord, memoryMb = DEFAULT_MEMORY_MB): {
   const attempts = sumOf(tasks, ({ attempt }) => attempt) + 1
   const seconds = (sumOf(tasks, (task) => task.milliseconds * task.attempt) + timesOf(record).between) / 1000
   const requests = (kind: 'writes' | 'reads'): number =>
-    attempts * S3_REQUESTS.task[kind] + waves * S3_REQUESTS.wave[kind]
+    sumOf([record, ...tasks], ({ requests }) => requests?.[kind] ?? 0)
   const item = (what: string, quantity: number, each: number, per: 1 | 1000 | 1_000_000): CostItem => {
     const unit = { 1: 'each', 1000: 'a thousand', 1000000: 'a million' }[per]
     const amount = per === 1 ? each.toFixed(10) : (each * per).toFixed(4).replace(/0{1,2}$/, '')

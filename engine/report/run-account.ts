@@ -40,7 +40,7 @@ function stages(record: RunRecord, counts: RowCounts): Markup {
   const graph = stageGraph(shown)
   const rows = shown.map((stage, at) => {
     const { kind, label, tasks } = stage
-    const total = (field: Exclude<keyof StageRecord['tasks'][number], 'reused'>): number =>
+    const total = (field: Exclude<keyof StageRecord['tasks'][number], 'reused' | 'requests'>): number =>
       sumOf(tasks, (task) => task[field])
     const reused = tasks.filter((task) => task.reused).length
     return [
@@ -139,6 +139,6 @@ ${stages(record, counts)}${joins(record, counts)}
 <h3>Estimated AWS cost</h3>
 ${table(headings(['Item', 'Price'], ['Quantity', 'Cost']), [...costs, [html`<b>Total</b>`, '', '', html`<b>$${total.toFixed(6)}</b>`]])}
 <p class="note">${!lambdaMemory && 'This run was local and cost nothing; the estimate supposes that each task would take as long on Lambda. '}Prices
-are AWS's list prices for us-east-1 on x86, without the free tier. S3 requests are estimated from the number of tasks.
+are AWS's list prices for us-east-1 on x86, without the free tier. S3 requests are the calls counted before this page was written.
 Storage, logs and data transfer are left out.</p>`
 }

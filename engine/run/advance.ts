@@ -1,7 +1,15 @@
 import { Fault } from '../../lake/fault.js'
 import type { RunRef } from '../../lake/layout.js'
 import type { Lake } from '../../lake/object-store.js'
-import { type Failure, readRunRecord, STAGE_KINDS, type StageKind, writeRunRecord } from '../../lake/run-record.js'
+import { countRequests } from '../../lake/requests.js'
+import {
+  type Failure,
+  type RunRecord,
+  readRunRecord,
+  STAGE_KINDS,
+  type StageKind,
+  writeRunRecord,
+} from '../../lake/run-record.js'
 import { writeRecord } from '../../lake/stored-record.js'
 import { PlanError } from '../../plan/plan-error.js'
 import { Pending } from '../../plan/together.js'
@@ -13,9 +21,10 @@ import { renewLease } from './lease.js'
 import { datedPlan } from './outputs.js'
 import { type PendingStage, Replay } from './replay.js'
 import { readRequest, readWork, runKeys } from './request.js'
+import { StageStore } from './stage-store.js'
 import { noteBadFiles, permanentFault, storedBadFiles, storedFault, type TaskRef } from './work.js'
 
-/** The most tasks in one wave. Their ids must fit in the 256 KB that NextAction Functions allows a state. */
+/** The most tasks in one wave. Their ids must fit in the 256 KB that Step Functions allows a state. */
 const MAX_WAVE = 1000
 
 export type NextAction =
@@ -40,23 +49,47 @@ async function fail(lake: Lake, run: RunRef, failure: Failure & { detail?: strin
   return { next: 'Failed' }
 }
 
+/** The stages that the last replay stopped at, if one of them takes several waves and none has finished since. */
+async function stillPending(lake: Lake, record: RunRecord): Promise<PendingStage[] | undefined> {
+  const stages = record.stages.filter(({ planned, tasks }) => tasks.length < planned)
+  if (stages.every(({ planned }) => planned <= MAX_WAVE)) return undefined
+  const pending = await Promise.all(
+    stages.map(async ({ id, kind, label, planned }) => {
+      const unfinished = await new StageStore(lake, record.pipeline, record.workspace, id).unfinished(planned)
+      return { id, kind, label, planned, unfinished, busy: true }
+    }),
+  )
+  return pending.every(({ unfinished }) => unfinished.length > 0) ? pending : undefined
+}
+
 /** Replays a run over its finished tasks and returns what to do next. It is safe to repeat, from any process. */
-export async function advance(lake: Lake, run: RunRef): Promise<NextAction> {
+export async function advance(given: Lake, run: RunRef): Promise<NextAction> {
+  const requests = { reads: 0, writes: 0 }
+  const lake = countRequests(given, requests)
   const [before, faults] = await Promise.all([readRunRecord(lake, run), lake.work.list(runKeys.faults(run))])
   if (before?.status !== 'running') return { next: before?.status === 'succeeded' ? 'Publish' : 'Failed' }
   const fault = faults.find(({ key }) => !key.startsWith(runKeys.badFiles(run)))
   if (fault) return fail(lake, run, await readWork(lake, fault.key, storedFault))
   const bad = await Promise.all(faults.map(async ({ key }) => (await readWork(lake, key, storedBadFiles)).files))
+  requests.reads += before.requests?.reads ?? 0
+  requests.writes += before.requests?.writes ?? 0
+
+  const known = bad.length === 0 ? await stillPending(lake, before) : undefined
+  if (known) {
+    await renewLease(lake, run)
+    await writeRunRecord(lake, { ...before, waves: before.waves + 1, requests })
+    return waveOf(known)
+  }
 
   const request = await readRequest(lake, run)
   const plan = await datedPlan(lake, run)
   const replay = new Replay(lake, run, { ...request, plan })
-  const record = { ...blankRecord(run, request), usesToday: plan !== request.plan, waves: before.waves }
+  const record = { ...blankRecord(run, request), usesToday: plan !== request.plan, waves: before.waves, requests }
   const [executed] = await Promise.allSettled([execute(replay, record, bad.flat())])
   const error: unknown = executed.status === 'rejected' ? executed.reason : undefined
   if (error instanceof BadFiles) {
     await noteBadFiles(lake, run, error)
-    return advance(lake, run)
+    return advance(given, run)
   }
   const permanent =
     error instanceof PlanError ? new Fault('pipeline', error.message, error.detail) : permanentFault(error)

@@ -16,13 +16,13 @@ export function findingsOf(executor: RunExecutor): Findings {
     const fingerprint = fingerprintOf(executor.plan, executor, decision.step)
     examined.add(fingerprint)
     if (decision.kind === 'join') {
-      const { label, type, strategy, hotKeys, filtered } = decision
+      const { label, type, strategy, hotKeys, filtered, unmatched } = decision
       found.joins.push({
         label,
         fingerprint,
         type,
         strategy,
-        unmatched: countOf(decision.unmatched),
+        unmatched: typeof unmatched === 'object' ? unmatched.all - countOf(unmatched.matched) : countOf(unmatched),
         hotKeys,
         filtered,
       })

@@ -2,6 +2,7 @@ import { z } from 'zod'
 import { Fault } from '../../lake/fault.js'
 import { layout, type RunRef } from '../../lake/layout.js'
 import type { Lake } from '../../lake/object-store.js'
+import { uncounted } from '../../lake/requests.js'
 import { runRecord } from '../../lake/run-record.js'
 import { readRecord } from '../../lake/stored-record.js'
 import { plan } from '../../plan/plan.js'
@@ -26,11 +27,11 @@ export const runKeys = {
 export function perRun<T>(load: (lake: Lake, run: RunRef) => Promise<T>): (lake: Lake, run: RunRef) => Promise<T> {
   const latest = new WeakMap<Lake, { runId: string; value: Promise<T> }>()
   return async (lake, run) => {
-    const known = latest.get(lake)
+    const known = latest.get(uncounted(lake))
     const value = known?.runId === run.runId ? known.value : load(lake, run)
-    latest.set(lake, { runId: run.runId, value })
+    latest.set(uncounted(lake), { runId: run.runId, value })
     return value.catch((error: unknown) => {
-      latest.delete(lake)
+      latest.delete(uncounted(lake))
       throw error
     })
   }

@@ -1,4 +1,4 @@
-import type { Dataset } from '../../plan/dataset.js'
+import { boundsOf, type Dataset } from '../../plan/dataset.js'
 import type { Plan } from '../../plan/plan.js'
 import { sourcesOf } from '../../plan/plan.js'
 import type { QueryResult, QueryStage, Split } from '../../plan/query.js'
@@ -79,12 +79,17 @@ export class RunExecutor implements Executor {
   table(name: string): TableState | undefined {
     const snapshot = this.start.tables.get(name)
     if (!snapshot) return undefined
-    const files = snapshot.files.map(({ key, bytes, rows, origins }) => ({
+    const files = snapshot.files.map(({ key, bytes, rows, origins, stats }) => ({
       zone: 'silver' as const,
       key,
       bytes,
       rows,
       origins,
+      bounds: boundsOf(snapshot.columns, (column) => ({
+        min: stats.minValues[column],
+        max: stats.maxValues[column],
+        nulls: stats.nullCount[column],
+      })),
     }))
     return { definition: snapshot.properties[DEFINITION_PROPERTY], columns: snapshot.columns, files }
   }

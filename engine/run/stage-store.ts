@@ -60,6 +60,12 @@ export class StageStore {
     await writeRecord(this.lake.work, this.#key('receipts', index), written, 'absent')
   }
 
+  /** The tasks that have no receipt yet. */
+  async unfinished(tasks: number): Promise<number[]> {
+    const finished = await this.#numbers('receipts')
+    return [...Array(tasks).keys()].filter((index) => !finished.has(index))
+  }
+
   /** All of the stage's receipts, or else which tasks still lack one. */
   async progress(tasks: number): Promise<{ receipts: Receipt[] } | { unfinished: number[] }> {
     // A large stage's receipts are also stored as one object, so that later replays need one read.
@@ -68,10 +74,9 @@ export class StageStore {
     const known = summarised ? await readRecord(this.lake.work, summaryKey, summary) : undefined
     if (known) return known.value
 
-    const finished = await this.#numbers('receipts')
-    const all = Array.from({ length: tasks }, (_, index) => index)
-    if (finished.size < tasks) return { unfinished: all.filter((index) => !finished.has(index)) }
-    const receipts = await pLimit(REQUESTS_AT_ONCE).map(all, (at) =>
+    const unfinished = await this.unfinished(tasks)
+    if (unfinished.length > 0) return { unfinished }
+    const receipts = await pLimit(REQUESTS_AT_ONCE).map(Array(tasks).keys(), (at) =>
       readWork(this.lake, this.#key('receipts', at), receipt),
     )
     if (summarised) await writeRecord(this.lake.work, summaryKey, { receipts })

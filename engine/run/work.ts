@@ -2,6 +2,7 @@ import { z } from 'zod'
 import { Fault } from '../../lake/fault.js'
 import type { RunRef } from '../../lake/layout.js'
 import { type Lake, ObjectChanged } from '../../lake/object-store.js'
+import { countRequests } from '../../lake/requests.js'
 import { failure } from '../../lake/run-record.js'
 import { writeRecord } from '../../lake/stored-record.js'
 import { digest } from '../../plan/digest.js'
@@ -37,6 +38,8 @@ async function doJob(name: string, spec: unknown, task: TaskContext): Promise<un
   const job = await loadJob(name)
   try {
     return await job(spec, task satisfies Task)
+  } catch (error) {
+    throw await task.causeOf(error)
   } finally {
     // If a bronze file changed during the task, that error replaces any other, since it is the cause.
     await task.verifyBronze()
@@ -47,7 +50,9 @@ async function doJob(name: string, spec: unknown, task: TaskContext): Promise<un
  * Runs one task, stores its receipt and returns true. On a Fault, it stores that for the next `advance` and returns
  * false. Bad files that may be skipped are stored in place of a receipt. Any other error is thrown, so that the task is retried.
  */
-export async function work(lake: Lake, run: RunRef, { stage, index }: TaskRef, host: Host): Promise<boolean> {
+export async function work(given: Lake, run: RunRef, { stage, index }: TaskRef, host: Host): Promise<boolean> {
+  const requests = { reads: 0, writes: 0 }
+  const lake = countRequests(given, requests)
   const request = await readRequest(lake, run)
   const store = new StageStore(lake, run.pipeline, request.workspace, stage)
   if (await store.hasReceipt(index)) return true
@@ -81,6 +86,8 @@ export async function work(lake: Lake, run: RunRef, { stage, index }: TaskRef, h
     milliseconds: Date.now() - started,
     attempt: host.attempt,
     peakMemoryBytes,
+    // The receipt is one more write.
+    requests: { reads: requests.reads + task.filesReadInPlace, writes: requests.writes + 1 },
   }
   await store.writeReceipt(index, { runId: run.runId, result, measures })
   return true

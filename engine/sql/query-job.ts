@@ -9,10 +9,11 @@ import type { Task } from '../task/task.js'
 import { fetchFiles } from './fetch-rows.js'
 import { copyReport, readCounters, resetCounters, writeFile, writePartitions, writeReport } from './sinks.js'
 
-function writeToSink(query: Query, database: Database, task: Task): Promise<QueryResult['files']> {
+async function writeToSink(query: Query, database: Database, task: Task): Promise<QueryResult['files']> {
   const { sink } = query
+  if (sink.kind === 'values') return []
   if (sink.kind === 'file') return writeFile(query, sink, database, task)
-  return sink.kind === 'report' ? writeReport(query, sink, database, task) : writePartitions(query, task)
+  return sink.kind === 'report' ? writeReport(query, sink, database, task) : writePartitions(query, sink, task)
 }
 
 /** Does one task of a SQL stage: fetches what it reads, scans its split if it has one, and sends the rows to its sink. */
@@ -45,7 +46,7 @@ export async function runQuery(
   await resetCounters(query, database)
 
   const values = query.sink.kind === 'values' ? await database.all(query.sql) : []
-  const files = query.sink.kind === 'values' ? [] : await writeToSink(query, database, task)
+  const files = await writeToSink(query, database, task)
   task.meter.rowsWritten += sumOf(files, ({ rows }) => rows)
   return { files, values, counters: await readCounters(query, database), scan }
 }

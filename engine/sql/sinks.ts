@@ -1,4 +1,5 @@
-import { stat } from 'node:fs/promises'
+import { createReadStream } from 'node:fs'
+import { rm, stat, writeFile as writeTo } from 'node:fs/promises'
 import { layout } from '../../lake/layout.js'
 import { PART_COLUMN, type Query, type QueryResult, type Sink } from '../../plan/query.js'
 import { quoteName, quoteValue } from '../../plan/sql.js'
@@ -8,7 +9,7 @@ import { type Database, isOutOfMemory } from '../task/database.js'
 import type { Task } from '../task/task.js'
 import type { Chunked } from './copy-chunks.js'
 import { type Fetched, isWorthCopying } from './fetch-rows.js'
-import { partitionRows, writeParquet } from './write-parquet.js'
+import { partitionRows, writeDataFile, writeParquet } from './write-parquet.js'
 
 /** Sets a query's counters to zero. */
 export async function resetCounters({ counters }: Query, database: Database): Promise<void> {
@@ -36,28 +37,41 @@ type SinkOf<Kind extends Sink['kind']> = Extract<Sink, { kind: Kind }>
 export async function writeFile(query: Query, sink: SinkOf<'file'>, database: Database, task: Task): Promise<Files> {
   const { sql, columns } = query
   const path = task.scratch('rows.parquet')
-  const selected = { sql: sink.table ? toSilver(sql, columns) : sql, columns: columns.length }
-  const rows = await writeParquet(database, selected, path)
+  const { rows, bounds } = await writeDataFile(database, sink.table ? toSilver(sql, columns) : sql, columns, path)
   if (rows === 0 && !sink.keepEmpty) return []
   if (sink.table) {
     const prefix = layout.silver.table(task.run.pipeline, sink.table)
-    return [{ ...(await task.save(path, 'snappy.parquet', { zone: 'silver', prefix })), rows }]
+    return [{ ...(await task.save(path, 'snappy.parquet', { zone: 'silver', prefix })), rows, bounds }]
   }
   const measure = `SELECT ${memorySizeSql(columns)} AS memoryBytes FROM (${readStored(columns, [{ zone: 'work', path }])})`
   const memoryBytes = rows <= MAX_MEASURED_ROWS ? Number((await database.all(measure))[0]?.memoryBytes) : undefined
-  return [{ ...(await task.save(path, 'rows.parquet')), rows, memoryBytes }]
+  return [{ ...(await task.save(path, 'rows.parquet')), rows, bounds, memoryBytes }]
 }
 
-export async function writePartitions(query: Query, task: Task): Promise<Files> {
+export async function writePartitions(query: Query, { packed }: SinkOf<'partitions'>, task: Task): Promise<Files> {
   const { sql, columns } = query
   const partitions = await partitionRows(task, { sql, columns: columns.length, by: PART_COLUMN })
-  return Promise.all(
-    partitions.map(async ({ path, part, rows }) => ({
-      ...(await task.save(path, `part=${part}/rows.parquet`)),
-      rows,
-      part,
-    })),
-  )
+  if (!packed || partitions.length === 0) {
+    return Promise.all(
+      partitions.map(async ({ path, part, rows }) => ({
+        ...(await task.save(path, `part=${part}/rows.parquet`)),
+        rows,
+        part,
+      })),
+    )
+  }
+  const all = task.scratch('partitions')
+  const placed: Omit<Files[number], 'zone' | 'key'>[] = []
+  let offset = 0
+  for (const { path, part, rows } of partitions) {
+    const { size: bytes } = await stat(path)
+    await writeTo(all, createReadStream(path, { highWaterMark: 1 << 20 }), { flag: 'a' })
+    await rm(path)
+    placed.push({ offset, bytes, rows, part })
+    offset += bytes
+  }
+  const { zone, key } = await task.save(all, 'partitions')
+  return placed.map((file) => ({ zone, key, ...file }))
 }
 
 function copyToCsv(sql: string, { header, format }: SinkOf<'report'>, path: string): string {

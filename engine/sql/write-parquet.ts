@@ -1,4 +1,6 @@
 import type { Json } from '@duckdb/node-api'
+import { z } from 'zod'
+import { boundsOf, type Column, type DataFile } from '../../plan/dataset.js'
 import { copyToParquet, dictionaryLimit, partitionOfPath } from '../../plan/stored-sql.js'
 import type { Database } from '../task/database.js'
 import type { Task } from '../task/task.js'
@@ -37,6 +39,27 @@ export async function writeParquet(
   ...options: string[]
 ): Promise<number> {
   return Number((await runCopy(database, rows, path, ...options))[0]?.Count)
+}
+
+const entries = <Value>(value: z.ZodType<Value>) =>
+  z.array(z.object({ key: z.string(), value })).transform((all) => new Map(all.map((each) => [each.key, each.value])))
+/** What RETURN_STATS says of a file. Columns go by their quoted names. */
+const fileStats = z.object({ count: z.coerce.number(), column_statistics: entries(entries(z.string())) })
+
+/** Like `writeParquet`, and also gives the bounds of the file's columns. */
+export async function writeDataFile(
+  database: Database,
+  sql: string,
+  columns: readonly Column[],
+  path: string,
+): Promise<Pick<DataFile, 'rows' | 'bounds'>> {
+  const [written] = await runCopy(database, { sql, columns: columns.length }, path, 'RETURN_STATS')
+  const { count, column_statistics } = fileStats.parse(written)
+  const bounds = boundsOf(columns, (name) => {
+    const stats = column_statistics.get(`"${name.replaceAll('"', '""')}"`)
+    return { min: stats?.get('min'), max: stats?.get('max'), nulls: stats?.get('null_count') }
+  })
+  return { rows: count, bounds }
 }
 
 /** The memory allowed for each row being partitioned. DuckDB buffers those rows and cannot spill them. */

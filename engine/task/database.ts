@@ -27,6 +27,8 @@ export interface Database {
   run(sql: string): Promise<void>
   /** Rows as JSON: 64-bit integers, decimals and dates come as strings. */
   all(sql: string): Promise<Record<string, DuckDB.Json>[]>
+  /** Leaves the database empty. Gives false if that is not sure, since `connection` may have registered a function. */
+  clear(): Promise<boolean>
   close(): void
 }
 
@@ -53,22 +55,34 @@ export async function openDatabase({
     // DuckDB limits row groups in bytes only if this is off. One thread keeps rows in order anyway.
     preserve_insertion_order: String(threads > 1),
   })
-  const connection = await instance.connect()
   // A macro hides the built-in function of its name, also where that is written without brackets.
   const pinned = today
-    ? ['current_date', 'today'].map((name) => `CREATE MACRO "${name}"() AS DATE ${quoteValue(today)};`)
+    ? ['current_date', 'today'].map((name) => `CREATE TEMP MACRO "${name}"() AS DATE ${quoteValue(today)};`)
     : []
+  const opening = `ATTACH ':memory:' AS task; USE task; ${pinned.join(' ')}`
+  let connection = await instance.connect()
+  let isConnectionLent = false
   await connection.run(
-    `${pinned.join(' ')} SET TimeZone = 'UTC'; SET Calendar = 'gregorian';
+    `${opening} SET GLOBAL TimeZone = 'UTC'; SET GLOBAL Calendar = 'gregorian';
      SET allowed_configs = ['partitioned_write_flush_threshold', 'disabled_optimizers'];
      SET allowed_directories = ${quoteValue(scratch ? [scratch] : [])}; SET allowed_paths = ${quoteValue(readable)};
      SET enable_external_access = false; SET lock_configuration = true`,
   )
   return {
-    connection,
+    get connection() {
+      isConnectionLent = true
+      return connection
+    },
     rowGroupBytes: threads > 1 ? undefined : Math.floor(memoryBytes * ROW_GROUP_SHARE),
     run: async (sql) => void (await connection.run(sql)),
     all: async (sql) => (await connection.runAndReadAll(sql)).getRowObjectsJson(),
+    async clear() {
+      if (isConnectionLent) return false
+      connection.closeSync()
+      connection = await instance.connect()
+      await connection.run(`DETACH task; ${opening}`)
+      return true
+    },
     close() {
       connection.closeSync()
       instance.closeSync()

@@ -1,15 +1,18 @@
 import { randomBytes } from 'node:crypto'
-import { createWriteStream } from 'node:fs'
-import { copyFile, mkdir, mkdtemp, realpath, rm, stat, symlink } from 'node:fs/promises'
+import { createWriteStream, linkSync, mkdirSync, realpathSync } from 'node:fs'
+import { copyFile, stat, symlink } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { basename, dirname, join, posix } from 'node:path'
 import { pipeline } from 'node:stream/promises'
 import pLimit from 'p-limit'
+import { Fault } from '../../lake/fault.js'
 import { layout, type RunRef } from '../../lake/layout.js'
 import { type Lake, ObjectChanged } from '../../lake/object-store.js'
 import type { BronzeFile } from '../../lake/run-record.js'
-import type { StoredFile } from '../../plan/dataset.js'
-import { type Database, openDatabase } from './database.js'
+import type { DataFile, StoredFile } from '../../plan/dataset.js'
+import { BadFiles } from './bad-files.js'
+import type { Database } from './database.js'
+import { Sandbox } from './sandbox.js'
 import type { Host, Task } from './task.js'
 
 /** DuckDB's limit does not cover its own reading and writing, nor Node. */
@@ -42,11 +45,15 @@ export interface TaskPlace {
 /** A task while it runs: its scratch folder, the files it has fetched, and its database. */
 export class TaskContext implements Task {
   readonly meter = { rowsRead: 0, rowsWritten: 0, bytesRead: 0, bytesWritten: 0 }
-  /** The lake's files that are read in place, and the path that DuckDB is given for each. */
-  readonly #readable = new Map<string, Promise<string>>()
+  /** How many files were read with no call of a store. On S3 each would take a request or more. */
+  filesReadInPlace = 0
+  /** The path that DuckDB is given for each of a folder lake's files. */
+  readonly #local = new Map<string, Promise<string>>()
+  /** Those of the files that have no hard link in the scratch folder. */
+  readonly #readable: string[] = []
   readonly #bronze = new Map<string, string>()
+  readonly #diagnoses: (() => Promise<void>)[] = []
   readonly #inTurn = pLimit(FETCHES_AT_ONCE)
-  #database: Promise<Database> | undefined
   #paths = 0
 
   private constructor(
@@ -54,7 +61,7 @@ export class TaskContext implements Task {
     readonly run: RunRef,
     readonly host: Host,
     private readonly place: TaskPlace,
-    private readonly folder: string,
+    private readonly sandbox: Sandbox,
   ) {}
 
   static async open(lake: Lake, run: RunRef, host: Host, place: TaskPlace): Promise<TaskContext> {
@@ -62,51 +69,69 @@ export class TaskContext implements Task {
     // clears what a crash left. The system's temporary folder is used if DuckDB would read that path as a glob or a
     // partition.
     const beside = lake.work.path(`${layout.work.run(run)}scratch-`)
-    if (beside) await mkdir(dirname(beside), { recursive: true })
-    const isPlain = beside && !SPECIAL_IN_PATH.test(await realpath(dirname(beside)))
-    const folder = await mkdtemp(isPlain ? beside : join(tmpdir(), 'assay-'))
-    return new TaskContext(lake, run, host, place, await realpath(folder))
+    if (beside) mkdirSync(dirname(beside), { recursive: true })
+    const isPlain = beside && !SPECIAL_IN_PATH.test(realpathSync.native(dirname(beside)))
+    return new TaskContext(lake, run, host, place, Sandbox.open(isPlain ? beside : join(tmpdir(), 'assay-')))
   }
 
   scratch(name: string): string {
     return join(
-      this.folder,
+      this.sandbox.folder,
       `${this.#paths++}-${basename(name)
         .replace(/[^\w.-]/g, '_')
         .slice(-80)}`,
     )
   }
 
-  async fetch(file: StoredFile, columns?: readonly string[]): Promise<string> {
-    const local = this.lake[file.zone].path(file.key)
-    return local ? this.#allow(local, file.bytes) : this.#inTurn(() => this.#download(file, columns))
+  async fetch(file: StoredFile & Pick<DataFile, 'offset'>, columns?: readonly string[]): Promise<string> {
+    const local = file.offset === undefined && this.lake[file.zone].path(file.key)
+    if (!local) return this.#inTurn(() => this.#download(file, columns))
+    if (!this.#local.has(local)) {
+      this.meter.bytesRead += file.bytes
+      this.filesReadInPlace++
+      this.#local.set(local, this.#link(local))
+    }
+    return this.#local.get(local) ?? local
   }
 
-  async #download(file: StoredFile, columns?: readonly string[]): Promise<string> {
-    const store = this.lake[file.zone]
-    const path = this.scratch(file.key)
-    if (columns) {
+  /** A hard link brings a file within the sandbox, whose DuckDB can then serve the next task too. */
+  async #link(path: string): Promise<string> {
+    const link = this.scratch(path)
+    try {
+      linkSync(realpathSync.native(path), link)
+      return link
+    } catch {
+      return this.#allow(path)
+    }
+  }
+
+  #allow(path: string): Promise<string> {
+    if (!this.#readable.includes(path)) this.#readable.push(path)
+    return plainPath(path, () => this.scratch(path))
+  }
+
+  async #download(file: StoredFile & Pick<DataFile, 'offset'>, columns?: readonly string[]): Promise<string> {
+    const { zone, key, bytes, offset } = file
+    const path = this.scratch(key)
+    if (columns && offset === undefined) {
       const { fetchParquet } = await import('../../lake/sparse-parquet.js')
-      const bytes = await fetchParquet(store, file, columns, path)
-      this.meter.bytesRead += bytes
+      const fetched = await fetchParquet(this.lake[zone], file, columns, path)
+      this.meter.bytesRead += fetched
     } else {
-      await pipeline(store.stream(file.key), createWriteStream(path))
-      this.meter.bytesRead += file.bytes
+      const range = offset === undefined ? undefined : { start: offset, end: offset + bytes }
+      await pipeline(this.lake[zone].stream(key, { range }), createWriteStream(path))
+      this.meter.bytesRead += bytes
     }
     return path
   }
 
-  async fetchBronze({ name, tag, bytes }: BronzeFile): Promise<string> {
+  async bronzeInPlace({ name, tag }: BronzeFile): Promise<string | undefined> {
     const key = layout.bronze.files(this.run.pipeline) + name
     const local = this.lake.bronze.path(key)
-    if (local) {
-      this.#bronze.set(key, tag)
-      return this.#allow(local, bytes)
-    }
-    const path = this.scratch(name)
-    await pipeline(this.lake.bronze.stream(key, { tag }), createWriteStream(path))
-    this.meter.bytesRead += bytes
-    return path
+    if (!local) return undefined
+    this.#bronze.set(key, tag)
+    // A hard link would change the file's tag.
+    return this.#allow(local)
   }
 
   async save(
@@ -124,14 +149,27 @@ export class TaskContext implements Task {
   }
 
   database(threads = 1): Promise<Database> {
-    this.#database ??= openDatabase({
+    const { memoryBytes, today } = this.host
+    return this.sandbox.database({
       threads,
-      memoryBytes: this.host.memoryBytes * DATABASE_SHARE,
-      scratch: this.folder,
-      today: this.host.today,
-      readable: [...this.#readable.keys()],
+      memoryBytes: memoryBytes * DATABASE_SHARE,
+      today,
+      readable: this.#readable,
     })
-    return this.#database
+  }
+
+  onFailure(check: () => Promise<void>): void {
+    this.#diagnoses.push(check)
+  }
+
+  /** The cause of the task's failure: what a check of `onFailure` finds, or else the error itself. */
+  async causeOf(error: unknown): Promise<unknown> {
+    const isExplained = (thrown: unknown): boolean => thrown instanceof Fault || thrown instanceof BadFiles
+    for (const check of isExplained(error) ? [] : this.#diagnoses) {
+      const found = await check().catch((thrown: unknown) => thrown)
+      if (isExplained(found)) return found
+    }
+    return error
   }
 
   /** Throws if a bronze file that was read in place is not the one that the run listed. */
@@ -141,20 +179,7 @@ export class TaskContext implements Task {
     }
   }
 
-  async close(): Promise<void> {
-    await this.#database?.then(
-      (database) => database.close(),
-      () => undefined,
-    )
-    await rm(this.folder, { recursive: true, force: true })
-  }
-
-  #allow(path: string, bytes: number): Promise<string> {
-    const known = this.#readable.get(path)
-    if (known) return known
-    this.meter.bytesRead += bytes
-    const plain = plainPath(path, () => this.scratch(path))
-    this.#readable.set(path, plain)
-    return plain
+  close(): Promise<void> {
+    return this.sandbox.close()
   }
 }

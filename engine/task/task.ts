@@ -23,14 +23,16 @@ export interface Task {
   readonly lake: Lake
   readonly run: RunRef
   readonly host: Host
-  /** The task's counts for the run record. `fetch`, `fetchBronze` and `save` count bytes; the job counts rows. */
+  /** The task's counts for the run record. `fetch` and `save` count bytes; the job counts rows. */
   readonly meter: { rowsRead: number; rowsWritten: number; bytesRead: number; bytesWritten: number }
   /** A new path in a folder that is removed when the task ends. */
   scratch(name: string): string
   /** A local path to the file. Given columns, only those of a Parquet file are sure to be there. */
   fetch(file: StoredFile, columns?: readonly string[]): Promise<string>
-  /** A local path to a whole bronze file. The task fails if the file has changed by the time it ends. */
-  fetchBronze(file: BronzeFile): Promise<string>
+  /** The path of a bronze file, if the lake is a folder. The task fails if the file has changed by the time it ends. */
+  bronzeInPlace(file: BronzeFile): Promise<string | undefined>
+  /** Adds a check to run if the task fails. A Fault or BadFiles that it throws is taken for the cause. */
+  onFailure(check: () => Promise<void>): void
   /** Moves a local file to a fresh key ending in `name`: below the stage's folder in `work`, or the given prefix. */
   save(path: string, name: string, to?: { zone: StoredFile['zone']; prefix: string }): Promise<StoredFile>
   /** The task's DuckDB, on one thread by default. It can reach only scratch paths and the files fetched so far. */

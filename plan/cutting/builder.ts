@@ -1,6 +1,15 @@
 // Makes the blocks of a cut query, each checked by DuckDB as it is made.
 import type { Catalog } from '../binding/functions.js'
-import { type Binder, nodesOf, printQuery, type QueryNode, type Select } from '../binding/syntax.js'
+import {
+  type Binder,
+  type Expression,
+  expressionsOf,
+  nodesOf,
+  parseExpression,
+  printQuery,
+  type QueryNode,
+  type Select,
+} from '../binding/syntax.js'
 import type { Column } from '../dataset.js'
 import { addFilters } from './layouts.js'
 import { type Block, type Layout, nameAt, type Ref, type Relation, tablesOf } from './relation.js'
@@ -24,6 +33,17 @@ export function unlessRefused<T>(attempt: Promise<T>): Promise<T | undefined> {
     if (isRefusal(error)) return undefined
     throw error
   })
+}
+
+/** A tree with `always` in place of these very conditions, in its subqueries too. */
+function without<Tree>(tree: Tree, conditions: ReadonlySet<unknown>, always: Expression): Tree {
+  if (typeof tree !== 'object' || tree === null) return tree
+  const copy = (child: unknown): unknown => (conditions.has(child) ? always : without(child, conditions, always))
+  return (
+    Array.isArray(tree)
+      ? tree.map(copy)
+      : Object.fromEntries(Object.entries(tree).map(([key, child]) => [key, copy(child)]))
+  ) as Tree
 }
 
 export class Builder {
@@ -82,8 +102,16 @@ export class Builder {
     const scope = this.scopeOf(select, refs)
     const sorted = isOrderSensitive(select)
     const block = await this.block(await printQuery(this.binder, select), refs, { sorted, ...details })
-    await addFilters(this.binder, scope.group)
-    return { ...block, layouts: layoutsOf(scope) }
+    const tested = await addFilters(this.binder, scope.group)
+    // A column that only a filter reads need then not be copied or shuffled. In a sorted block it may settle ties.
+    if (tested.size > 0 && refs.length > 1 && !block.sorted) {
+      const always = await parseExpression(this.binder, 'true')
+      block.sql = await printQuery(this.binder, without(select, tested, always))
+    }
+    const items = select.select_list
+    const isListed =
+      items.length === block.columns.length && !expressionsOf(items).some((part) => part.class === 'STAR')
+    return { ...block, layouts: layoutsOf(scope), passed: isListed ? items.map(scope.resolve) : undefined }
   }
 
   /** A mention of all a relation's columns, sort keys included, named by `nameAt`. */

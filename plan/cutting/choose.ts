@@ -1,5 +1,9 @@
 // Chooses how a block is divided, from the sizes of what it reads, and says so in words.
-import type { Block, Layout, Ref } from './relation.js'
+import type { Settings } from '../settings.js'
+import type { Fragment } from '../stages/fragment.js'
+import { isClustered, isWorthRanges, type Keyed, partitionByRange } from '../stages/ranges.js'
+import { sumOf } from '../stages/sizing.js'
+import { type Block, type Layout, nameAt, type Ref } from './relation.js'
 
 export interface Choice {
   drivers: readonly Ref[]
@@ -23,6 +27,38 @@ export function chooseLayout(
   const compare = (one: number[], other: number[]): number =>
     one.map((cost, at) => cost - (other[at] ?? 0)).find(Boolean) ?? 0
   return scored.sort((one, other) => compare(one.costs, other.costs))[0]
+}
+
+export type RangedRef = Keyed & { ref: Ref }
+
+/**
+ * The largest set of refs that a layout, and their files' bounds, let be partitioned by range. It is empty unless it has
+ * the largest ref, and spares a shuffle or a large broadcast.
+ */
+export function chooseRanges(
+  { layouts, groups = [], refs }: Block,
+  rowsOf: (ref: Ref) => Fragment,
+  bytesOf: (ref: Ref) => number,
+  settings: Settings,
+): RangedRef[] {
+  // Spellings are compared among stored partial aggregates, which partitioning by range would not make.
+  if (groups.some(({ at }) => refs.at(-1)?.columns[at]?.type === 'VARCHAR')) return []
+  const largest = Math.max(...refs.map(bytesOf))
+  const least = layouts.some(({ keys }) => !keys) ? 2 : 1
+  const candidates = layouts.flatMap(({ drivers, keys = new Map<Ref, number[]>() }) =>
+    ([...keys.values()][0] ?? []).flatMap((_, place) => {
+      const sides = [...keys]
+        .map(([ref, own]) => ({ ref, rows: rowsOf(ref), key: nameAt(own[place] ?? -1) }))
+        .filter(({ ref }) => drivers.includes(ref) || isWorthRanges(bytesOf(ref), settings))
+        .filter(isClustered)
+      const isWhole = drivers.every((driver) => sides.some(({ ref }) => ref === driver))
+      return isWhole && sides.length >= least && sides.some(({ ref }) => bytesOf(ref) === largest) ? [sides] : []
+    }),
+  )
+  const total = (sides: readonly { ref: Ref }[]): number => sumOf(sides, ({ ref }) => bytesOf(ref))
+  return (
+    candidates.sort((one, other) => total(other) - total(one)).find((sides) => partitionByRange(sides, settings)) ?? []
+  )
 }
 
 export function nameOf({ alias, relation }: Ref): string {

@@ -44,7 +44,7 @@ export interface CutQuery {
   root: Relation
   /** The places of each relation's columns that are read, sort keys included. */
   needed: ReadonlyMap<Relation, ReadonlySet<number>>
-  /** The same for each ref. */
+  /** The same for each ref, as its block reads it. Its filter may read more. */
   read: ReadonlyMap<Ref, ReadonlySet<number>>
   /** Whether rows are left out by a condition or a limit. */
   filters: boolean
@@ -174,7 +174,8 @@ async function prune(binder: Binder, root: Relation): Promise<Pick<CutQuery, 'ne
       for (const [ref, places] of await columnsRead(binder, relation, own)) read.set(ref, places)
     for (const [at, input] of inputsOf(relation).entries()) {
       const ref = refsOf(relation)[at]
-      for (const place of (ref && read.get(ref)) ?? own) needed.get(input)?.add(place)
+      const places = ref ? [...(read.get(ref) ?? []), ...(ref.filter?.reads ?? [])] : own
+      for (const place of places) needed.get(input)?.add(place)
     }
   }
   return { needed, read }

@@ -1,25 +1,26 @@
 // Turns a cut query into fragments, running the stages that measure, broadcast and shuffle what its blocks read.
 import type { Column } from '../dataset.js'
 import { PlanError } from '../plan-error.js'
-import type { Settings } from '../settings.js'
 import { quoteName } from '../sql.js'
-import { broadcastLimit, gather, megabytes } from '../stages/broadcast.js'
+import { broadcastLimit, gather, megabytes, widenTasks } from '../stages/broadcast.js'
 import type { Executor } from '../stages/executor.js'
 import {
   combine,
   extend,
   type Fragment,
+  mapRows,
   merged,
   narrow,
   type Partition,
   restart,
   sizeOfFragment,
 } from '../stages/fragment.js'
-import { partitionTogether } from '../stages/repartition.js'
-import { pack, sumOf, tasksForMemory } from '../stages/sizing.js'
+import { partitionByRange } from '../stages/ranges.js'
+import { PARTIAL_PARTITIONS, partitionTogether } from '../stages/repartition.js'
+import { sumOf, tasksForMemory } from '../stages/sizing.js'
 import { watchGroups } from '../stages/spellings.js'
 import { together } from '../together.js'
-import { chooseLayout, nameOf } from './choose.js'
+import { chooseLayout, chooseRanges, nameOf, type RangedRef } from './choose.js'
 import type { CutQuery } from './cut.js'
 import {
   type Block,
@@ -35,10 +36,6 @@ import {
 import { bytesOf, Thinner } from './thinning.js'
 
 const MANY_TASKS = 8
-const MANY_COPIED_ROWS = 100_000
-/** A task should read at least this many of the driver's rows for each broadcast row. */
-const ROWS_PER_COPIED_ROW = 50
-const MAX_MERGED_TASKS = 8
 /** The least that a stored value is reckoned to take on disk. */
 const VALUE_BYTES = 4
 /** Stands in where no column is read, since the rows still count. */
@@ -50,16 +47,16 @@ export interface Made {
   values: ReadonlyMap<number, { column: Column; sql?: string }>
 }
 
-/** Every task builds its own hash tables of the broadcast rows. Where those are many, a driver's tasks are merged. */
-function widenTasks(driver: Fragment, copiedRows: number, { workers }: Settings): Fragment {
-  const { rows, partitions } = driver
-  if (rows === undefined || copiedRows < MANY_COPIED_ROWS) return driver
-  const least = Math.max(rows / (copiedRows * ROWS_PER_COPIED_ROW), partitions.length / MAX_MERGED_TASKS)
-  const count = Math.ceil(least / workers) * workers
-  if (count >= partitions.length) return driver
-  const groups = pack(partitions, count, ({ size }) => size)
-  return { ...driver, stored: undefined, partitions: groups.map((group) => merged({ partitions: group })) }
+type Input = readonly [Ref, Fragment]
+
+/** Each ref's rows, either in as many partitions as the block has tasks, or in one that every task reads. */
+interface Division {
+  divided: readonly Input[]
+  /** Set where only this ref is divided, and any other division of it would do. */
+  driver?: Ref | undefined
 }
+
+const refsIn = (ranged: readonly RangedRef[]): Ref[] => ranged.map(({ ref }) => ref)
 
 export class Distributor {
   readonly #made = new Map<Relation, Promise<Made>>()
@@ -128,6 +125,7 @@ export class Distributor {
     const named = columns.length > 0 ? columns.map(([, column]) => column) : [NO_COLUMN]
     return extend(rows, named, (input) => `SELECT ${list.join(', ') || `true AS ${NO_COLUMN.name}`} FROM ${input}`, {
       rows: rows.rows,
+      passed: sources.flatMap(({ column, sql }, at) => (sql ? [] : [[named[at]?.name ?? '', column.name] as const])),
     })
   }
 
@@ -163,7 +161,10 @@ export class Distributor {
     const { executor } = this
     const { settings } = executor
     const read = await together(
-      block.refs.map(async (ref) => [ref, await this.#read(ref.relation, this.cut.read.get(ref) ?? [])] as const),
+      block.refs.map(async (ref) => {
+        const places = new Set([...(this.cut.read.get(ref) ?? []), ...(ref.filter?.reads ?? [])])
+        return [ref, await this.#read(ref.relation, places)] as const
+      }),
     )
     const isForced = settings.join === 'shuffle' || settings.partitions !== undefined
     const isSmall =
@@ -172,8 +173,11 @@ export class Distributor {
         sumOf(read, ([, rows]) => bytesOf(rows)),
         settings,
       ) === 1
-    const divided =
-      isSmall && !(isForced && block.layouts.length > 0) ? await this.#inOneTask(read) : await this.#divide(block, read)
+    const thinner = new Thinner(executor, block, new Map(read), this.cut)
+    const { divided, driver } =
+      isSmall && !(isForced && block.layouts.length > 0)
+        ? await this.#inOneTask(block.refs.map((ref) => [ref, thinner.filtered(ref)]))
+        : await this.#divide(block, thinner)
 
     const watched = await together(
       divided.map(async ([ref, fragment]) => {
@@ -188,64 +192,100 @@ export class Distributor {
       .sort(
         (one, other) => other.partitions.length - one.partitions.length || sizeOfFragment(other) - sizeOfFragment(one),
       )
-    const partitions = Array.from({ length: leader?.partitions.length ?? 1 }, (_, at) =>
+    const taskOf = (partitionOf: (ref: Ref, rows: Fragment) => Partition | undefined): Partition =>
       this.#task(
         block,
         outputs,
-        watched.map(([ref, { columns, partitions }]) => [ref, columns, partitions[at] ?? merged({ partitions })]),
-      ),
-    )
+        watched.map(([ref, rows]) => [ref, rows.columns, partitionOf(ref, rows) ?? merged(rows)]),
+      )
+    const [, driven] = watched.find(([ref]) => ref === driver) ?? []
+    const passed = [...outputs].flatMap(([at, { name }]) => {
+      const field = block.passed?.[at]
+      return field && field.ref === driver ? [[name, nameAt(field.at)] as const] : []
+    })
+    const tasks = driven
+      ? mapRows(driven, passed, (share) => taskOf((ref) => (ref === driver ? share : undefined)))
+      : {
+          partitions: Array.from({ length: leader?.partitions.length ?? 1 }, (_, at) =>
+            taskOf((_, rows) => rows.partitions[at]),
+          ),
+        }
     const trail = leader?.trail ?? [this.step.label]
     const label =
       block.label === 'select' && block.refs.length > 1 ? `join ${block.refs.map(nameOf).join(', ')}` : block.label
     const columns = outputs.size > 0 ? [...outputs.values()] : [NO_COLUMN]
-    return { columns, partitions, kind: leader?.kind ?? 'Scan', trail: label === 'select' ? trail : [...trail, label] }
+    return { columns, ...tasks, kind: leader?.kind ?? 'Scan', trail: label === 'select' ? trail : [...trail, label] }
   }
 
   /** Small inputs are computed in the task that reads them. It can scan only one source, so others are stored first. */
-  #inOneTask(read: readonly (readonly [Ref, Fragment])[]): Promise<(readonly [Ref, Fragment])[]> {
+  async #inOneTask(read: readonly Input[]): Promise<Division> {
     const [, ...others] = read.filter(([, { partitions }]) => partitions.some(({ scan }) => scan)).map(([ref]) => ref)
-    return together(
-      read.map(
-        async ([ref, rows]) => [ref, others.includes(ref) ? await restart(this.executor, rows, 1) : rows] as const,
-      ),
+    const divided = read.map(
+      async ([ref, rows]) => [ref, others.includes(ref) ? await restart(this.executor, rows, 1) : rows] as const,
     )
+    return { divided: await together(divided) }
   }
 
-  /** Each ref's rows, either in as many partitions as the block has tasks, or in one that every task reads. */
-  async #divide(block: Block, read: readonly (readonly [Ref, Fragment])[]): Promise<(readonly [Ref, Fragment])[]> {
+  async #divide(block: Block, thinner: Thinner): Promise<Division> {
     const { executor } = this
-    const limit = broadcastLimit(executor.settings, 'auto')
-    const thinner = new Thinner(executor, block, new Map(read), this.cut.filters)
-    await thinner.shrink(limit)
-    const { drivers = [], hashed = new Map<Ref, number[]>() } =
-      chooseLayout(block, (ref) => thinner.bytesOf(ref), limit) ?? {}
+    const { settings } = executor
+    const limit = broadcastLimit(settings, 'auto')
+    const sizeOf = (ref: Ref): number => thinner.bytesOf(ref)
+    const rangesOf = (): RangedRef[] => chooseRanges(block, (ref) => thinner.filtered(ref), sizeOf, settings)
+    await thinner.shrink(limit, refsIn(rangesOf()))
+
+    const choice = chooseLayout(block, sizeOf, limit)
+    const found = rangesOf()
+    const isEnough = [...(choice?.hashed.keys() ?? [])].every(
+      (ref) => refsIn(found).includes(ref) || sizeOf(ref) <= limit,
+    )
+    const ranged = isEnough ? found : []
+    const { drivers = refsIn(ranged), hashed = new Map<Ref, number[]>() } = (ranged.length === 0 && choice) || {}
     // A ref that is stored from here on thins no other, since which comes first differs between replays.
     const settled = thinner.settled()
     const all = await together(
       block.refs.map(async (ref) => {
         if (hashed.has(ref)) return [ref, thinner.thinned(ref, settled)] as const
-        return [ref, drivers.includes(ref) ? thinner.rowsOf(ref) : await thinner.stored(ref, settled)] as const
+        return [ref, drivers.includes(ref) ? thinner.filtered(ref) : await thinner.stored(ref, settled)] as const
       }),
     )
     const copied = all.filter(([ref]) => !drivers.includes(ref) && !hashed.has(ref))
     this.#checkRoom(block, copied)
+    const copiedRows = sumOf(copied, ([, { rows = 0 }]) => rows)
+    const widened = (rows: Fragment): Fragment => widenTasks(rows, copiedRows, settings)
+    const inRanges =
+      partitionByRange(
+        ranged.map(({ rows, key }) => ({ rows: widened(rows), key })),
+        settings,
+      ) ?? partitionByRange(ranged, settings)
+    const split = new Map(
+      drivers.flatMap((ref, at) =>
+        hashed.has(ref) ? [] : [[ref, inRanges?.[at] ?? widened(thinner.filtered(ref))] as const],
+      ),
+    )
+
     const sides = all.filter(([ref]) => hashed.has(ref))
     const keysOf = (ref: Ref, { columns }: Fragment): string[] =>
       (hashed.get(ref) ?? []).map(
         (at) =>
           `CAST(${columns.some(({ name }) => name === nameAt(at)) ? nameAt(at) : 'NULL'} AS ${hashTypeOf({ ref, at })})`,
       )
+    const readers = Math.max(1, ...[...split, ...sides].map(([, { partitions }]) => partitions.length))
     const [shuffled = [], gathered = []] = await together([
       partitionTogether(
         executor,
         sides.map(([ref, rows]) => ({ rows, keys: keysOf(ref, rows) })),
+        sides.every(([{ relation }]) => relation.kind === 'block' && relation.label.startsWith('partial'))
+          ? PARTIAL_PARTITIONS
+          : undefined,
       ),
-      together(copied.map(([, rows]) => gather(executor, rows, drivers.length > 0))),
+      together(copied.map(([, rows]) => gather(executor, rows, readers))),
     ])
     const placed = new Map([...sides, ...copied].map(([ref], at) => [ref, [...shuffled, ...gathered][at]]))
-    const copiedRows = sumOf(copied, ([, { rows = 0 }]) => rows)
-    return all.map(([ref, rows]) => [ref, placed.get(ref) ?? widenTasks(rows, copiedRows, executor.settings)])
+    return {
+      divided: all.map(([ref, rows]) => [ref, placed.get(ref) ?? split.get(ref) ?? rows]),
+      driver: hashed.size === 0 && !inRanges ? drivers[0] : undefined,
+    }
   }
 
   /** Stops a run whose task would have to hold more than its memory and disk can. */

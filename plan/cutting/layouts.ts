@@ -79,6 +79,15 @@ export function keyedLayouts(group: JoinGroup, fields: readonly Field[]): Layout
   })
 }
 
+/** Whether a condition reads one ref's columns, and nothing else. */
+function isOwn(ref: Ref, condition: Expression, resolve: Resolve): boolean {
+  if (condition.class === 'CONJUNCTION') return (condition.children ?? []).every((child) => isOwn(ref, child, resolve))
+  const parts = expressionsOf(condition)
+  const fields = parts.filter((part) => part.column_names).map(resolve)
+  if (parts.some((part) => /^(SUBQUERY|LAMBDA|STAR|POSITIONAL_REFERENCE)$/.test(part.class))) return false
+  return fields.length > 0 && fields.every((field) => field?.ref === ref && isStoredAsIs(field))
+}
+
 /** What a condition requires of one ref's columns alone, if anything. */
 function requiredOf(ref: Ref, condition: Expression, resolve: Resolve): Expression | undefined {
   if (condition.class === 'CONJUNCTION') {
@@ -87,18 +96,19 @@ function requiredOf(ref: Ref, condition: Expression, resolve: Resolve): Expressi
     if (condition.type === 'CONJUNCTION_OR' && children.length < required.length) return undefined
     return children.length > 1 ? { ...condition, children } : children[0]
   }
-  const parts = expressionsOf(condition)
-  const fields = parts.filter((part) => part.column_names).map(resolve)
-  const isOwn = fields.length > 0 && fields.every((field) => field?.ref === ref && isStoredAsIs(field))
-  if (!isOwn || parts.some((part) => /^(SUBQUERY|LAMBDA|STAR|POSITIONAL_REFERENCE)$/.test(part.class))) return undefined
+  if (!isOwn(ref, condition, resolve)) return undefined
   return replaceIn(condition, (part) => {
     const field = resolve(part)
     return field && columnRef(nameAt(field.at))
   })
 }
 
-/** Gives each ref the conditions and equalities by which its rows can be thinned before they are copied or shuffled. */
-export async function addFilters(binder: Binder, top: JoinGroup): Promise<void> {
+/**
+ * Gives each ref the conditions and equalities by which its rows can be thinned before they are copied or shuffled.
+ * Returns the conditions that a ref's filter tests in full.
+ */
+export async function addFilters(binder: Binder, top: JoinGroup): Promise<Set<Expression>> {
+  const tested = new Set<Expression>()
   for (const group of groupsIn(top)) {
     for (const [other, { ref, at }] of edgesOf(group)) ref.partners = [...(ref.partners ?? []), { at, other }]
     for (const ref of group.refs) {
@@ -107,8 +117,14 @@ export async function addFilters(binder: Binder, top: JoinGroup): Promise<void> 
         const required = requiredOf(ref, condition, resolve)
         const sql = required && (await printExpression(binder, required))
         if (!sql || (await canFail(binder, sql, quoteName(ref.name), tables))) continue
-        ref.filter = [ref.filter, `(${sql})`].filter(Boolean).join(' AND ')
+        const names = expressionsOf(required).flatMap(({ column_names = [] }) => column_names)
+        const reads = [...ref.columns.keys()].filter(
+          (at) => names.includes(nameAt(at)) || ref.filter?.reads.includes(at),
+        )
+        ref.filter = { sql: [ref.filter?.sql, `(${sql})`].filter(Boolean).join(' AND '), reads }
+        if (isOwn(ref, condition, resolve)) tested.add(condition)
       }
     }
   }
+  return tested
 }

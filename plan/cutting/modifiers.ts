@@ -44,6 +44,7 @@ async function keep(
     sql: sqlOf(ref.name),
     refs: [ref],
     layouts: layoutsOf(ref),
+    passed: columns.map((_, at) => ({ ref, at })),
     columns,
     width,
     order,

@@ -49,6 +49,8 @@ export interface Block extends Shape {
   whyWhole?: string | undefined
   /** Set where its result depends on the order of the rows that it reads, which are therefore sorted. */
   sorted?: boolean
+  /** For each column, the column of a ref whose values it passes on unchanged, if any. */
+  passed?: readonly (Field | undefined)[] | undefined
   /** The columns of its one ref that it groups by, each under the name that the query has for it. */
   groups?: readonly { at: number; name: string }[]
 }
@@ -64,8 +66,11 @@ export interface Ref {
   relation: Relation
   /** The relation's columns under the names that the block uses. */
   columns: readonly Column[]
-  /** A condition on its columns, named by `nameAt`. Rows that fail it cannot affect the block, and testing it cannot fail. */
-  filter?: string
+  /**
+   * Conditions on its columns, named by `nameAt`, and the places of those columns. Testing them cannot fail. The block
+   * must be given only rows that meet them, since its own SQL may no longer test them.
+   */
+  filter?: { sql: string; reads: readonly number[] }
   /** Equalities with other refs. A row with no equal in one of them cannot affect the block. */
   partners?: { at: number; other: Field }[]
 }

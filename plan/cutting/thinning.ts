@@ -1,8 +1,11 @@
 // Makes a block's inputs smaller before they are broadcast or shuffled: by their own conditions, and by their partners' keys.
+import { listColumns } from '../binding/columns.js'
+import { widenTasks } from '../stages/broadcast.js'
 import type { Executor } from '../stages/executor.js'
-import { combine, type Fragment, merged, restart, sizeOfFragment } from '../stages/fragment.js'
-import { fixedRowBytes } from '../stages/sizing.js'
+import { combine, type Fragment, mapRows, merged, restart, sizeOfFragment, unchanged } from '../stages/fragment.js'
+import { fixedRowBytes, sumOf } from '../stages/sizing.js'
 import { together } from '../together.js'
+import type { CutQuery } from './cut.js'
 import { type Block, nameAt, type Ref, sqlOf } from './relation.js'
 
 /** A table of up to this many rows is filtered again by every task that reads it, which spares a stage. */
@@ -23,12 +26,12 @@ export class Thinner {
   /** The refs that have lost rows, and so can thin their partners. */
   readonly #selective = new Set<Ref>()
 
-  /** `given` has columns named by `nameAt`. `filters` says that the query's earlier blocks may have left rows out. */
+  /** `given` has columns named by `nameAt`. */
   constructor(
     private readonly executor: Executor,
     private readonly block: Block,
     private readonly given: ReadonlyMap<Ref, Fragment>,
-    private readonly filters: boolean,
+    private readonly cut: Pick<CutQuery, 'read' | 'filters'>,
   ) {}
 
   rowsOf(ref: Ref): Fragment {
@@ -45,16 +48,20 @@ export class Thinner {
     return bytesOf(this.rowsOf(ref))
   }
 
-  /** Thins the refs until no more than one, which can drive the block, is over `limit`; or until no more can be. */
-  async shrink(limit: number): Promise<void> {
+  /**
+   * Thins the refs until no more than one, which can drive the block, is over `limit`; or until no more can be. The
+   * `ranged` ones may stay large, and are thinned only for the sake of another.
+   */
+  async shrink(limit: number, ranged: readonly Ref[]): Promise<void> {
     const { refs, layouts } = this.block
     const bySize = (): Ref[] => refs.toSorted((one, other) => this.bytesOf(one) - this.bytesOf(other))
     const canDrive = (ref?: Ref): boolean => layouts.some(({ drivers }) => drivers.some((driver) => driver === ref))
     const largest = bySize().at(-1)
+    const small = bySize().filter((ref) => ref !== largest && !ranged.includes(ref) && this.bytesOf(ref) <= limit)
 
     // Small refs wait only for their smaller partners, so that the others share a wave.
     const waiting = new Map<Ref, Promise<unknown>>()
-    for (const ref of bySize().filter((each) => each !== largest && this.bytesOf(each) <= limit)) {
+    for (const ref of small) {
       const partners = (ref.partners ?? []).flatMap(({ other }) => (waiting.has(other.ref) ? other.ref : []))
       waiting.set(
         ref,
@@ -65,8 +72,13 @@ export class Thinner {
 
     for (;;) {
       const large = bySize().filter((ref) => this.bytesOf(ref) > limit)
-      if (large.length === 1 && canDrive(large[0])) return
-      const open = large.filter((ref) => !this.#done.has(ref))
+      // A lone large ref that cannot drive the block is thinned on its way into the shuffle, if it has one.
+      const isKeyed = (ref?: Ref): boolean => layouts.some(({ keys }) => ref && keys?.has(ref))
+      if (large.length === 1 && (canDrive(large[0]) || isKeyed(large[0]))) return
+      if (large.every((ref) => ranged.includes(ref))) return
+      const open = large
+        .filter((ref) => !this.#done.has(ref))
+        .sort((one, other) => Number(ranged.includes(one)) - Number(ranged.includes(other)))
       const next =
         open.find((ref) => this.#semiJoins(ref, refs).length > 0) ??
         open.find((ref) => ref.filter || this.#isSelective(ref))
@@ -76,29 +88,43 @@ export class Thinner {
     }
   }
 
-  /** A ref's rows without those that fail its own conditions, or have no equal in a selective partner. */
+  /**
+   * A ref's rows without those that fail its own conditions, or have no equal in a selective partner. They keep only the
+   * columns that the block reads.
+   */
   thinned(ref: Ref, partners = this.block.refs): Fragment {
     const fragment = this.rowsOf(ref)
     if (this.#done.has(ref)) return fragment
     const semiJoins = this.#semiJoins(ref, partners)
-    const isFilterKnown = [...(ref.filter?.matchAll(/\bc(\d+)\b/g) ?? [])].every(([, at]) => has(fragment, Number(at)))
-    const conditions = [...(ref.filter && isFilterKnown ? [ref.filter] : []), ...semiJoins.map(({ sql }) => sql)]
+    const conditions = [...(ref.filter ? [ref.filter.sql] : []), ...semiJoins.map(({ sql }) => sql)]
     if (conditions.length === 0) return fragment
-    const partitions = fragment.partitions.map((partition) => ({
+    const read = fragment.columns.filter(({ name }) =>
+      [...(this.cut.read.get(ref) ?? [])].some((at) => nameAt(at) === name),
+    )
+    const columns = read.length > 0 ? read : fragment.columns.slice(0, 1)
+    const filtered = mapRows(fragment, unchanged(columns), (partition) => ({
       ...combine(
         [partition, ...semiJoins.map(({ keys }) => keys)],
-        `SELECT * FROM (${partition.sql}) WHERE ${conditions.join(' AND ')}`,
+        `SELECT ${listColumns(columns)} FROM (${partition.sql}) WHERE ${conditions.join(' AND ')}`,
       ),
       size: partition.size,
     }))
     const rows = fragment.rows !== undefined && fragment.rows <= FEW_ROWS ? fragment.rows : undefined
-    return { ...fragment, partitions, rows, stored: undefined, trail: [...fragment.trail, 'filter'] }
+    return { ...fragment, ...filtered, columns, rows, stored: undefined, trail: [...fragment.trail, 'filter'] }
+  }
+
+  /** The same with no partners, for rows that are read where they lie. */
+  filtered(ref: Ref): Fragment {
+    return { ...this.thinned(ref, []), trail: this.rowsOf(ref).trail }
   }
 
   /** The thinned rows, stored if that is what it takes to count them and read them again. */
   async stored(ref: Ref, partners = this.block.refs): Promise<Fragment> {
     const [before, thinned] = [this.rowsOf(ref), this.thinned(ref, partners)]
-    const rows = thinned.rows === undefined ? await restart(this.executor, thinned) : thinned
+    const { executor } = this
+    const keys = sumOf(this.#semiJoins(ref, partners), ({ rows }) => rows)
+    const rows =
+      thinned.rows === undefined ? await restart(executor, widenTasks(thinned, keys, executor.settings)) : thinned
     const keptMost = thinned.rows === undefined && (rows.rows ?? 0) > 0.9 * (before.rows ?? Infinity)
     if (this.#isSelective(ref) || (thinned !== before && !keptMost)) this.#selective.add(ref)
     this.#done.set(ref, rows)
@@ -106,7 +132,7 @@ export class Thinner {
   }
 
   #isSelective(ref: Ref): boolean {
-    return ref.relation.kind !== 'table' && this.filters
+    return ref.relation.kind !== 'table' && this.cut.filters
   }
 
   #semiJoins(ref: Ref, partners: readonly Ref[]) {
@@ -116,7 +142,9 @@ export class Thinner {
       const fits = (partner.rows ?? Infinity) * KEY_BYTES <= this.executor.settings.taskMemoryBytes / 4
       if (!fits || !has(this.rowsOf(ref), at) || !has(partner, other.at)) return []
       const keys = merged(partner)
-      return [{ keys, sql: `${sqlOf({ ref, at })} IN (SELECT ${sqlOf(other)} FROM (${keys.sql}))` }]
+      return [
+        { keys, rows: partner.rows ?? 0, sql: `${sqlOf({ ref, at })} IN (SELECT ${sqlOf(other)} FROM (${keys.sql}))` },
+      ]
     })
   }
 }

@@ -46,8 +46,8 @@ export type Decision =
       hotKeys: number
       /** Whether the pipeline itself filtered the right side. */
       filtered: boolean
-      /** The left rows with no partner: a number, or the counter that the join's queries keep. */
-      unmatched: number | string
+      /** The left rows with no partner: a number, the counter that the join's queries keep, or all but those that it counts. */
+      unmatched: number | string | { all: number; matched: string }
     }
 
 export interface OperatorOutput {

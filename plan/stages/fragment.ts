@@ -34,6 +34,16 @@ export interface Fragment {
   unique?: readonly string[]
   /** Set while each partition holds just the rows that a shuffle's first pass by these columns would give it. */
   partitionedBy?: readonly string[]
+  lineage?: Lineage
+}
+
+/** How a fragment is made from stored rows, where those may be divided among tasks in any way. */
+export interface Lineage {
+  stored: Dataset
+  /** For each of the fragment's columns that passes on a stored one unchanged, the name of that one. */
+  passed: ReadonlyMap<string, string>
+  /** The fragment's partition for a share of the stored rows. */
+  over(share: Partition): Partition
 }
 
 /** Keeps DuckDB from moving later filters or joins before a step: one whose rows are counted, or that guards them. */
@@ -61,7 +71,7 @@ export function sizeOfFragment(fragment: Fragment): number {
 export function readFiles(columns: readonly Column[], files: readonly FileSlice[]): Partition {
   const view = {
     columns: columns.map(({ name, type }) => ({ name, type })),
-    files: files.map(({ zone, key, bytes, rows, slice }) => ({ zone, key, bytes, rows, slice })),
+    files: files.map(({ zone, key, offset, bytes, rows, slice }) => ({ zone, key, offset, bytes, rows, slice })),
   }
   const name = `rows_${digest(view).slice(0, 12)}`
   const traced = files.some(({ origins }) => origins)
@@ -85,25 +95,59 @@ export function readDataset(executor: Executor, stored: Dataset, label: string, 
     )
   const groups = files.length > 0 ? packFiles(files, columns.length, count) : [[]]
   const partitions = groups.map((group) => readFiles(columns, group))
-  return { columns, partitions, kind: 'Scan', trail: [label], stored, rows: sumOf(files, rowsOf) }
+  const rows = sumOf(files, rowsOf)
+  return { columns, partitions, kind: 'Scan', trail: [label], stored, rows, lineage: lineageOf(stored) }
 }
 
-/** The fragment with one more step in each task. Only what `changes` names is known of the result's order and keys. */
+function lineageOf(stored: Dataset): Lineage {
+  return { stored, passed: new Map(stored.columns.map(({ name }) => [name, name])), over: (share) => share }
+}
+
+/**
+ * Adds a step that may be given its rows in any division, such as a filter, a broadcast join or a partial aggregate.
+ * `passed` pairs each column that it passes on unchanged with that column's name in its input.
+ */
+export function mapRows(
+  { partitions, lineage }: Fragment,
+  passed: Iterable<readonly [string, string]>,
+  step: (input: Partition) => Partition,
+): Pick<Fragment, 'partitions' | 'lineage'> {
+  const traced = [...passed].flatMap(([name, from]) => {
+    const stored = lineage?.passed.get(from)
+    return stored === undefined ? [] : [[name, stored] as const]
+  })
+  return {
+    partitions: partitions.map(step),
+    lineage: lineage && { ...lineage, passed: new Map(traced), over: (share) => step(lineage.over(share)) },
+  }
+}
+
+export const unchanged = (columns: readonly Column[]): [string, string][] => columns.map(({ name }) => [name, name])
+
+/**
+ * The fragment with one more step in each task. Only what `changes` names is known of the result's order and keys.
+ * With `passed`, it is a step for `mapRows`.
+ */
 export function extend(
   fragment: Fragment,
   columns: readonly Column[],
   wrap: (input: string) => string,
-  changes: Partial<Fragment> = {},
+  { passed, ...changes }: Partial<Fragment> & { passed?: Iterable<readonly [string, string]> } = {},
 ): Fragment {
-  const partitions = fragment.partitions.map((partition) => ({ ...partition, sql: wrap(`(${partition.sql})`) }))
-  return { kind: fragment.kind, trail: fragment.trail, columns, partitions, ...changes }
+  const { partitions, lineage } = mapRows(fragment, passed ?? [], (input) => ({
+    ...input,
+    sql: wrap(`(${input.sql})`),
+  }))
+  return { kind: fragment.kind, trail: fragment.trail, columns, partitions, lineage: passed && lineage, ...changes }
 }
 
 /** The fragment with only these of its columns. */
 export function narrow(fragment: Fragment, columns: readonly Column[]): Fragment {
   if (listColumns(columns) === listColumns(fragment.columns)) return fragment
   const stored = fragment.stored && { columns, files: fragment.stored.files }
-  const narrowed = extend(fragment, columns, (input) => `SELECT ${listColumns(columns)} FROM ${input}`)
+  const narrowed = extend(fragment, columns, (input) => `SELECT ${listColumns(columns)} FROM ${input}`, {
+    passed: unchanged(columns),
+  })
   const partitions = stored
     ? fragment.partitions.map(({ views }) =>
         readFiles(
@@ -116,6 +160,7 @@ export function narrow(fragment: Fragment, columns: readonly Column[]): Fragment
     ...fragment,
     columns,
     stored,
+    lineage: stored ? lineageOf(stored) : narrowed.lineage,
     partitions: partitions.map((partition, at) => ({ ...partition, origins: fragment.partitions[at]?.origins })),
   }
 }
@@ -183,6 +228,15 @@ export async function restart(executor: Executor, fragment: Fragment, tasks?: nu
     order: fragment.order,
     unique: fragment.unique,
   }
+}
+
+/** The same rows in about `count` tasks, with nothing written. A fragment with no lineage stays as it is. */
+export function respread(fragment: Fragment, count: number): Fragment {
+  const { lineage } = fragment
+  if (!lineage?.stored.files.length || count === fragment.partitions.length) return fragment
+  const { columns, files } = lineage.stored
+  const shares = packFiles(files, columns.length, count).map((share) => readFiles(columns, share))
+  return { ...fragment, partitions: shares.map(lineage.over), partitionedBy: undefined }
 }
 
 /** The rows that a fragment gives, which must be few. */

@@ -43,15 +43,13 @@ async function frequentKeys(
 /** Counts the commonest keys on both sides of a join, whose rows must be cheap to make again. */
 export async function findHotKeys(
   executor: Executor,
-  [left, right]: readonly [Fragment, Fragment],
-  [leftKeys, rightKeys]: readonly [readonly Column[], readonly Column[]],
+  sides: readonly { fragment: Fragment; keys: readonly Column[]; isUnique: boolean }[],
   partitions: number,
 ): Promise<HotKeys> {
-  const [inLeft = new Map<string, number>(), inRight = new Map<string, number>()] = await together([
-    frequentKeys(executor, left, leftKeys),
-    frequentKeys(executor, right, rightKeys),
-  ])
-  const rows = sumOf([left, right], (fragment) => fragment.rows ?? 0)
+  const [inLeft = new Map<string, number>(), inRight = new Map<string, number>()] = await together(
+    sides.map(async ({ fragment, keys, isUnique }) => (isUnique ? undefined : frequentKeys(executor, fragment, keys))),
+  )
+  const rows = sumOf(sides, ({ fragment }) => fragment.rows ?? 0)
   const least = Math.max(partitions, (HOT_SHARE * rows) / partitions)
   const hot = (counts: Map<string, number>, wins: (key: string, n: number) => boolean): string[] =>
     [...counts].filter(([key, n]) => n >= least && wins(key, n)).map(([key]) => key.replace('-', ''))

@@ -2,8 +2,12 @@ import { quoteName } from '../sql.js'
 import type { Executor } from './executor.js'
 import { type Fragment, type Partition, readFiles } from './fragment.js'
 import { canFilter, filterCount, partitionByFilter } from './partition-by-filter.js'
+import { partitionByAnyRange } from './ranges.js'
 import { byValues, coalesce, hashPartition, type PartitionFiles, partitionCount, splitOversized } from './shuffle.js'
 import { fixedRowBytes, sumOf, tasksForMemory } from './sizing.js'
+
+/** Partial aggregates are mostly tiny, so they start in few partitions; one that proves large is split again. */
+export const PARTIAL_PARTITIONS = 8
 
 const readPartitions = ({ columns }: Fragment, partitions: readonly PartitionFiles[]): Partition[] =>
   partitions.map(([files = []]) => readFiles(columns, files))
@@ -30,6 +34,8 @@ export async function repartition(
   const { settings } = executor
   if (fragment.partitions.length === 1 && !always && settings.partitions === undefined) return fragment
   const grouped = { columns: fragment.columns, kind: 'Aggregate', trail: fragment.trail.slice(0, 1) } as const
+  const [ranged] = (!always && partitionByAnyRange([{ rows: fragment, keys }], settings)) || []
+  if (ranged) return { ...grouped, trail: fragment.trail, partitions: ranged.partitions }
   const filters = keys.length === 0 ? 1 : filterCount([fragment], settings)
   if (canFilter([fragment], filters, settings))
     return { ...grouped, partitions: partitionByFilter(fragment, keys, filters), partitionedBy: keys }
@@ -47,6 +53,7 @@ export async function repartition(
 export async function partitionTogether(
   executor: Executor,
   inputs: readonly { rows: Fragment; keys: readonly string[] }[],
+  most?: number,
 ): Promise<Fragment[]> {
   if (inputs.length === 0) return []
   const { settings } = executor
@@ -59,7 +66,7 @@ export async function partitionTogether(
   const count = partitionCount(
     fragments,
     settings,
-    undefined,
+    most,
     Math.max(
       2,
       tasksFor(({ rows = 0 }) => rows),

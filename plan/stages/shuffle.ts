@@ -6,10 +6,12 @@ import type { Executor } from './executor.js'
 import { extend, type Fragment, readDataset, runFragment, sizeOfFragment } from './fragment.js'
 import { pack, sizeOf, sumOf, taskBytes, taskCount } from './sizing.js'
 
-/** A task writes at most this many objects, and fewer where a pass would otherwise write more than OBJECTS_PER_PASS. */
+/** A task writes at most this many files, and fewer where a pass would otherwise write more than FILES_PER_PASS. */
 const MAX_FAN_OUT = 64
 const MIN_FAN_OUT = 16
-const OBJECTS_PER_PASS = 100_000
+const FILES_PER_PASS = 100_000
+/** Past this many files in a pass, each task packs its own into one object. S3 charges a write as it does 12 reads. */
+const MAX_OBJECTS = 1000
 /** A partition that is still too large is shuffled again, up to this many passes in all. */
 const MAX_PASSES = 4
 const OVERSIZE = 4
@@ -40,7 +42,7 @@ export function byValues(fragment: Fragment, keys: readonly string[]): Side {
 }
 
 function fanOut(wanted: number, writers: number): number {
-  return Math.min(wanted, MAX_FAN_OUT, Math.max(MIN_FAN_OUT, Math.floor(OBJECTS_PER_PASS / writers)))
+  return Math.min(wanted, MAX_FAN_OUT, Math.max(MIN_FAN_OUT, Math.floor(FILES_PER_PASS / writers)))
 }
 
 /** How many partitions to make of fragments. Rows take more memory where they are grouped or joined than in passing. */
@@ -74,10 +76,12 @@ export async function hashPartition(
   count: number,
   pass: number,
 ): Promise<PartitionFiles[]> {
+  // A later pass runs beside those of the other oversized partitions.
+  const packed = pass > 0 || count * sumOf(sides, ({ fragment }) => fragment.partitions.length) > MAX_OBJECTS
   const written = await together(
     sides.map(({ fragment, route }) => {
       const routed = extend(fragment, fragment.columns, (input) => route(input, count, pass), { kind: 'Shuffle' })
-      return runFragment(executor, routed, { kind: 'partitions' })
+      return runFragment(executor, routed, { kind: 'partitions', packed })
     }),
   )
   const partitions = Array.from({ length: count }, (): PartitionFiles => sides.map(() => []))

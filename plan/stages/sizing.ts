@@ -66,6 +66,8 @@ export function fixedRowBytes(columns: readonly Column[]): number {
   return 32 + 16 * columns.length
 }
 
+export const isFixedWidth = ({ type }: Column): boolean => !/VARCHAR|BLOB|[\]]$|^(STRUCT|MAP)/.test(type)
+
 /** An aggregate for the bytes that rows take in memory, which the size of compressed files does not tell. */
 export function memorySizeSql(columns: readonly Column[]): string {
   const variable = columns.flatMap(({ name, type }) => {

@@ -53,6 +53,7 @@ export async function watchGroups(
     return {
       ...rows,
       stored: undefined,
+      lineage: undefined,
       rows: undefined,
       partitions: [{ ...only, sql, counters: [...only.counters, ...counters] }],
     }

@@ -2,16 +2,13 @@ import { bind } from '../binding/binder.js'
 import { findColumn, findColumns, listColumns, namesOf, sameName } from '../binding/columns.js'
 import type { Column } from '../dataset.js'
 import { PlanError } from '../plan-error.js'
-import { extend, type Fragment, SORT_COLUMN, selectList, sortKeyOf, visible } from '../stages/fragment.js'
-import { repartition } from '../stages/repartition.js'
+import { extend, type Fragment, SORT_COLUMN, selectList, sortKeyOf, unchanged, visible } from '../stages/fragment.js'
+import { PARTIAL_PARTITIONS, repartition } from '../stages/repartition.js'
 import { watchGroups } from '../stages/spellings.js'
 import type { StepOf } from '../step.js'
 import { aggregateType, type Declare, finalAggregate, type Workings } from './aggregate-sql.js'
 import { byKeys, fromInputs, type Lowered, pushIf, type StepDefinition } from './definition.js'
 import { carryOrder, only, restoreOrder } from './order-keys.js'
-
-/** Partial aggregates are mostly tiny, so they start in few partitions; one that proves large is split again. */
-const PARTIAL_PARTITIONS = 8
 
 type Declared = Column & { sql: string }
 
@@ -95,6 +92,9 @@ async function reduce(
   if (order) finals.set(SORT_COLUMN.name, `min(${workings.partial(`min(${sortKeyOf(order)})`, SORT_COLUMN.type)})`)
   if (keys === '' && partials.length === 0) workings.partial('count(*)', 'BIGINT')
 
+  const texts = keyColumns.flatMap(({ name, type }) =>
+    type === 'VARCHAR' && step.aggregates.length > 0 ? { column: name, name } : [],
+  )
   const partial =
     values.length > 0
       ? await countDistinctValues(lowering, input, keyColumns, partials, values)
@@ -102,14 +102,13 @@ async function reduce(
           input,
           [...keyColumns, ...bare(partials)],
           (rows) => `SELECT ${commas(keys, assign(partials))} FROM ${rows}${groupBy(keys)}`,
+          // Spellings are compared among stored partial aggregates, which partitioning by range would not make.
+          texts.length === 0 ? { passed: unchanged(keyColumns) } : {},
         )
   const shuffleBy = step.shuffleBy.map((key) => findColumn(keyColumns, key).name)
   const always = shuffleBy.length < keyColumns.length
   const labelled = { ...partial, trail: [...partial.trail, label] }
   const grouped = await repartition(executor, labelled, shuffleBy, { most: PARTIAL_PARTITIONS, always })
-  const texts = keyColumns.flatMap(({ name, type }) =>
-    type === 'VARCHAR' && step.aggregates.length > 0 ? { column: name, name } : [],
-  )
   const shuffled = await watchGroups(executor, grouped, texts, lowering)
   const finish = (rows: string): string => {
     const from = means.length > 0 ? `(SELECT *, ${assign(means)} FROM ${rows})` : rows

@@ -6,7 +6,7 @@ import type { Column } from '../dataset.js'
 import { PlanError } from '../plan-error.js'
 import { quoteName, raise } from '../sql.js'
 import type { Executor } from '../stages/executor.js'
-import { collect, extend, type Fragment, merged, narrow, restart } from '../stages/fragment.js'
+import { collect, extend, type Fragment, merged, narrow, restart, unchanged } from '../stages/fragment.js'
 import { repartition } from '../stages/repartition.js'
 import { sumOf } from '../stages/sizing.js'
 import type { StepOf } from '../step.js'
@@ -19,6 +19,8 @@ type Join = StepOf<'join'>
 export interface Operand {
   fragment: Fragment
   keys: Column[]
+  /** Set once a count has shown that no key repeats. */
+  hasNoRepeats?: boolean
 }
 
 /** One task looks for repeats among up to this many rows. */
@@ -80,10 +82,17 @@ export function operandOf(
     return { fragment: narrow(fragment, plain.length > 0 ? plain : fragment.columns.slice(0, 1)), keys }
   const columns = [...plain, ...keys.filter((key) => !own.includes(key))]
   const list = [listColumns(plain), ...casts].filter(Boolean).join(', ')
-  return { fragment: extend(fragment, columns, (rows) => `SELECT ${list} FROM ${rows}`, { rows: fragment.rows }), keys }
+  return {
+    fragment: extend(fragment, columns, (rows) => `SELECT ${list} FROM ${rows}`, {
+      rows: fragment.rows,
+      passed: unchanged(plain),
+    }),
+    keys,
+  }
 }
 
-export function isUnique({ fragment, keys }: Operand): boolean {
+export function isUnique({ fragment, keys, hasNoRepeats }: Operand): boolean {
+  if (hasNoRepeats) return true
   return (fragment.rows ?? 2) < 2 || (fragment.unique?.every((name) => keys.some((key) => key.name === name)) ?? false)
 }
 
@@ -103,16 +112,26 @@ async function countRepeated(
   )
   const keys = (sides[0]?.keys ?? []).map(({ type }, at) => ({ name: `key${at}`, type }))
   const columns = [...keys, { name: 'side', type: 'INTEGER' }]
-  const partitions = sides.flatMap(({ fragment, keys: own }, side) => {
+  const listed = sides.map(({ fragment, keys: own }, side) => {
     const list = own.map(({ name }, at) => `${quoteName(name)} AS key${at}`).join(', ')
     return extend(
       narrow(fragment, [...new Set(own)]),
       columns,
       (rows) => `SELECT ${list}, ${side} AS side FROM ${rows}`,
-    ).partitions
+      { passed: own.map(({ name }, at) => [`key${at}`, name]) },
+    )
   })
   const rows = sumOf(sides, ({ fragment }) => fragment.rows ?? 0)
-  const all: Fragment = { columns, partitions, rows, kind: 'Scan', trail: sides[0]?.fragment.trail.slice(0, 1) ?? [] }
+  const partitions = listed.flatMap((side) => side.partitions)
+  const lineage = listed.length === 1 ? listed[0]?.lineage : undefined
+  const all: Fragment = {
+    columns,
+    partitions,
+    lineage,
+    rows,
+    kind: 'Scan',
+    trail: sides[0]?.fragment.trail.slice(0, 1) ?? [],
+  }
   const grouped =
     rows <= ROWS_IN_ONE_TASK
       ? { ...all, partitions: [merged(all)] }
@@ -125,9 +144,11 @@ async function countRepeated(
   const repeated = (input: string): string =>
     `SELECT count(${refusal ? raise(refusal, named) : '*'}) AS n FROM (SELECT ${listColumns(keys)} FROM ${input} ` +
     `WHERE ${keys.map(({ name }) => `${name} IS NOT NULL`).join(' AND ')} GROUP BY ALL ` +
-    `HAVING ${sides.map((_, side) => `count(*) FILTER (side = ${side}) > 1`).join(' AND ')})`
+    `HAVING ${sides.map((_, side) => `count(*)${sides.length > 1 ? ` FILTER (side = ${side})` : ''} > 1`).join(' AND ')})`
   const counting = extend(grouped, [], repeated, { trail: [...grouped.trail, 'look for repeated keys'] })
-  return sumOf(await collect(executor, counting), ({ n }) => Number(n))
+  const count = sumOf(await collect(executor, counting), ({ n }) => Number(n))
+  if (sides.length === 1 && sides[0]) sides[0].hasNoRepeats = count === 0
+  return count
 }
 
 /** Enforces `validate`. Without it, warns of keys that repeat on both sides. It may replace a side by its stored rows. */

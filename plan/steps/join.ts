@@ -1,16 +1,16 @@
-import { isHidden, listColumns, namesOf, sameName, without } from '../binding/columns.js'
+import { listColumns, namesOf, sameName, without } from '../binding/columns.js'
 import type { Column } from '../dataset.js'
 import { PlanError } from '../plan-error.js'
-import { quoteName, quoteNames } from '../sql.js'
-import { broadcastLimit, estimateSize, gather, megabytes, readySide } from '../stages/broadcast.js'
+import { quoteNames } from '../sql.js'
+import { broadcastLimit, estimateSize, gather, megabytes, readySide, widenTasks } from '../stages/broadcast.js'
 import type { Executor } from '../stages/executor.js'
 import {
-  BARRIER,
   collect,
   combine,
   extend,
   type Fragment,
   keysKept,
+  mapRows,
   merged,
   narrow,
   type Partition,
@@ -18,24 +18,23 @@ import {
   restart,
   sizeOfFragment,
   storePartitions,
+  unchanged,
 } from '../stages/fragment.js'
 import { findHotKeys, type HotKeys, isAmong, salted } from '../stages/hot-keys.js'
 import { canFilter, filterCount, partitionByFilter } from '../stages/partition-by-filter.js'
+import { isWorthRanges, partitionByAnyRange } from '../stages/ranges.js'
 import { partitionExactly } from '../stages/repartition.js'
 import { coalesce, hashPartition, partitionCount, splitOversized } from '../stages/shuffle.js'
-import { sumOf, taskCount } from '../stages/sizing.js'
-import { folded, MAX_COMPARED_ROWS, watchJoin } from '../stages/spellings.js'
+import { fixedRowBytes, sumOf, taskCount } from '../stages/sizing.js'
+import { MAX_COMPARED_ROWS, watchJoin } from '../stages/spellings.js'
 import type { StepOf } from '../step.js'
 import { together } from '../together.js'
 import { fromInputs, type Lowered, pushIf, type StepDefinition } from './definition.js'
-import { checkRepeats, isUnique, keyTypes, type Operand, operandOf } from './join-keys.js'
+import { checkRepeats, isUnique, keyTypes, type Operand } from './join-keys.js'
+import { isFilter, JoinSql, rightKeysOf } from './join-sql.js'
 import { carryOrder, except } from './order-keys.js'
 
 type Join = StepOf<'join'>
-
-/** Semi and anti joins only choose among the left rows. */
-const isFilter = ({ type }: Join): boolean => type === 'semi' || type === 'anti'
-const rightKeysOf = ({ on }: Join): string[] => on.map(({ right }) => right)
 
 function zip(
   left: readonly Partition[],
@@ -45,60 +44,26 @@ function zip(
   return left.flatMap((partition, at) => (right[at] ? [join(partition, right[at])] : []))
 }
 
-/** Joins by broadcasting whichever side measures small enough, and otherwise by shuffling both. */
+/** Joins by ranges where the files' bounds allow, else by broadcasting a side that measures small enough, else by shuffling. */
 class Joiner {
   readonly #executor: Executor
   readonly #left: Operand
   readonly #right: Operand
-  /** What is known of the result however it is made. */
-  readonly #result: Pick<Fragment, 'columns' | 'order'>
-  readonly #fromLeft: readonly Column[]
-  readonly #list: string
-  readonly #on: string
-  /** All the right rows, where they are few enough for unmatched keys to be compared with their spellings. */
-  #compared: Partition | undefined
+  /** How many left rows there are, where the join counts those that match. */
+  #leftRows: number | undefined
 
   constructor(
     private readonly lowering: Lowered,
     private readonly step: Join,
-    left: Fragment,
-    right: Fragment,
-    types: readonly string[],
+    private readonly sql: JoinSql,
   ) {
     this.#executor = lowering.executor
-    const ordered = left.order || isFilter(step) ? left : right
-    const sortKeys = ordered.order ? ordered.columns.filter(isHidden) : []
-    const columns = [...lowering.columns, ...sortKeys]
-    const isRight = (column: Column): boolean =>
-      isHidden(column)
-        ? ordered !== left
-        : !isFilter(step) &&
-          namesOf(right.columns).includes(column.name) &&
-          !rightKeysOf(step).some((key) => sameName(key, column.name))
-    this.#fromLeft = columns.filter((column) => !isRight(column))
-    this.#left = operandOf(
-      left,
-      this.#fromLeft,
-      step.on.map((key) => key.left),
-      types,
-    )
-    this.#right = operandOf(right, columns.filter(isRight), rightKeysOf(step), types)
-    this.#result = { columns, order: ordered.order }
-
-    const [leftKeys, rightKeys] = [this.#keys('l'), this.#keys('r')]
-    this.#on = leftKeys.map((key, at) => `${key} = ${rightKeys[at]}`).join(' AND ')
-    const values = columns.map((column) => {
-      const at = step.type === 'full' ? step.on.findIndex((key) => sameName(key.left, column.name)) : -1
-      const name = quoteName(column.name)
-      return at < 0
-        ? `${isRight(column) ? 'r' : 'l'}.${name}`
-        : `coalesce(${leftKeys[at]}, ${rightKeys[at]}) AS ${name}`
-    })
-    this.#list = values.join(', ')
+    this.#left = sql.left
+    this.#right = sql.right
   }
 
   async join(): Promise<Fragment> {
-    const { step, lowering } = this
+    const { step, lowering, sql } = this
     const [executor, left, right] = [this.#executor, this.#left, this.#right]
     const limit =
       step.on.length === 0
@@ -108,31 +73,38 @@ class Joiner {
     if (isFilter(step) && !step.validate && !isUnique(right)) {
       right.fragment = extend(right.fragment, right.fragment.columns, (rows) => `SELECT DISTINCT * FROM ${rows}`)
     }
-    right.fragment = await readySide(executor, right.fragment, limit)
-    const measuring = estimateSize(executor, right.fragment, limit)
-    await together<unknown>([measuring, checkRepeats(lowering, step, left, right)])
-    const kept = keepsRows ? keysKept(left.fragment, this.#fromLeft) : {}
+    const counting = this.#countLeft()
+    const preparing = this.#prepare(limit)
+    await together<unknown>([counting, preparing])
+    const { size, ranged } = await preparing
+    const kept = keepsRows ? keysKept(left.fragment, sql.fromLeft) : {}
 
     // A task that has only some left rows cannot tell which right rows match none, so a full join is never broadcast.
-    const isBroadcast = (await measuring) <= limit && (step.type !== 'full' || left.fragment.partitions.length === 1)
-    const isCompared =
-      right.keys.some(({ type }) => type === 'VARCHAR') && (right.fragment.rows ?? Infinity) <= MAX_COMPARED_ROWS
-    const all = isBroadcast || isCompared ? merged(await gather(executor, right.fragment)) : undefined
-    this.#compared = isCompared ? all : undefined
+    const isBroadcast = size <= limit && (step.type !== 'full' || left.fragment.partitions.length === 1)
+    const copiedRows = right.fragment.rows ?? Infinity
+    const isCompared = right.keys.some(({ type }) => type === 'VARCHAR') && copiedRows <= MAX_COMPARED_ROWS
+    const readers = left.fragment.partitions.length
+    const all = isBroadcast || isCompared ? merged(await gather(executor, right.fragment, readers)) : undefined
+    sql.compared = isCompared ? all : undefined
     if (isCompared) watchJoin(executor, `spellings_${lowering.id}`, lowering)
+    const leftRows = isCompared || !(isFilter(step) || isUnique(right)) ? undefined : await counting
+
+    const fused = { ...sql.result, kind: left.fragment.kind, trail: [...left.fragment.trail, lowering.label] }
+    if (ranged) {
+      this.#countMatches(leftRows)
+      this.#note('shuffle', 'both sides are stored in the order of a key, so each task reads a range of it')
+      const [own = [], partners = []] = ranged.map(({ partitions }) => partitions)
+      return { ...fused, partitions: zip(own, partners, (l, r) => sql.counting(l, r)), unique: kept.unique }
+    }
     if (isBroadcast && all) {
+      this.#countMatches(leftRows)
       if (step.on.length > 0) this.#note('broadcast', `the right side is within ${megabytes(limit)} in memory`)
-      const partitions = left.fragment.partitions.map((partition) => ({
-        ...this.#counting(partition, all),
+      const rows = widenTasks(left.fragment, copiedRows, executor.settings)
+      const { partitions, lineage } = mapRows(rows, unchanged(sql.fromLeft), (partition) => ({
+        ...sql.counting(partition, all),
         size: partition.size,
       }))
-      return {
-        ...this.#result,
-        partitions,
-        kind: left.fragment.kind,
-        trail: [...left.fragment.trail, lowering.label],
-        ...kept,
-      }
+      return { ...fused, ...kept, partitions, lineage: step.type === 'full' ? undefined : lineage }
     }
     if (step.on.length === 0) {
       throw new PlanError(
@@ -141,7 +113,7 @@ class Joiner {
     }
 
     const joined = {
-      ...this.#result,
+      ...sql.result,
       kind: 'Aggregate',
       trail: [left.fragment.trail[0] ?? 'rows', lowering.label],
       unique: kept.unique,
@@ -154,8 +126,40 @@ class Joiner {
     return { ...joined, partitions: await this.#shuffle(limit) }
   }
 
-  #keys(side: 'l' | 'r'): string[] {
-    return (side === 'l' ? this.#left : this.#right).keys.map(({ name }) => `${side}.${quoteName(name)}`)
+  /** Stores the right side if need be, and checks for repeated keys. Gives both sides by range, or else the right one's size. */
+  async #prepare(limit: number): Promise<{ size: number; ranged?: Fragment[] }> {
+    const [executor, left, right] = [this.#executor, this.#left, this.#right]
+    right.fragment = await readySide(executor, right.fragment, limit)
+    const byRange = (): Fragment[] | undefined => {
+      const { rows = 0, columns } = right.fragment
+      if (this.step.strategy !== 'auto' || !isWorthRanges(rows * fixedRowBytes(columns), executor.settings))
+        return undefined
+      const sides = [left, right].map(({ fragment, keys }) => ({ rows: fragment, keys: namesOf(keys) }))
+      return partitionByAnyRange(sides, executor.settings)
+    }
+    const measuring = byRange() ? Promise.resolve(Infinity) : estimateSize(executor, right.fragment, limit)
+    await together<unknown>([measuring, checkRepeats(this.lowering, this.step, left, right)])
+    // The check may have replaced a side by its stored rows.
+    return { size: await measuring, ranged: byRange() }
+  }
+
+  /** Counts the left rows beforehand, where that is cheap and the join may be one that counts its matches. */
+  async #countLeft(): Promise<number | undefined> {
+    const { type, right, on } = this.step
+    const { fragment } = this.#left
+    const isSelective = (type === 'inner' || type === 'semi') && on.length > 0 && this.lowering.isFiltered(right)
+    // Rows that are counted as they are made must be made only once.
+    const isCheap = fragment.lineage && fragment.partitions.every(({ counters }) => counters.length === 0)
+    if (!isSelective || !isCheap || fragment.partitions.length === 1) return undefined
+    if (fragment.rows !== undefined) return fragment.rows
+    const trail = [...fragment.trail, 'count rows']
+    const counted = extend(fragment, [], (rows) => `SELECT count(*) AS n FROM ${rows}`, { trail })
+    return sumOf(await collect(this.#executor, counted), ({ n }) => Number(n))
+  }
+
+  #countMatches(leftRows: number | undefined): void {
+    this.#leftRows = leftRows
+    this.sql.countsMatches = leftRows !== undefined
   }
 
   #note(strategy: 'broadcast' | 'shuffle', reason: string, more: { hotKeys?: number; unmatched?: number } = {}): void {
@@ -170,42 +174,9 @@ class Joiner {
       reason,
       filtered: isFiltered(right),
       hotKeys: 0,
-      unmatched: `unmatched_${id}`,
+      unmatched: this.#leftRows === undefined ? this.sql.counter : { all: this.#leftRows, matched: this.sql.counter },
       ...more,
     })
-  }
-
-  /** An outer join that counts the unmatched left rows in passing: CASE calls nextval for those rows alone. */
-  #counting(l: Partition, r: Partition, copied?: string): Partition {
-    const { type, on } = this.step
-    if (on.length === 0)
-      return combine([l, r], `SELECT ${this.#list} FROM (${l.sql}) l CROSS JOIN (${r.sql}) r ${BARRIER}`)
-    const compared = this.#compared
-    const counters = ['unmatched', ...(compared ? ['spellings'] : [])].map((what) => `${what}_${this.lowering.id}`)
-    const count = (some: string[]): string =>
-      `${some.map((name) => `nextval('${name}')`).join(' + ')} ${type === 'inner' || type === 'semi' ? '<' : '>'} 0`
-    const isMatched = `${this.#keys('r')[0]} IS NOT NULL`
-    const spelling = (side: 'l' | 'r'): string =>
-      `hash(${this.#keys(side)
-        .map((key, at) => (this.#right.keys[at]?.type === 'VARCHAR' ? folded(key) : key))
-        .join(', ')})`
-    const cases = [
-      `WHEN ${isMatched} THEN ${type !== 'anti'}`,
-      type === 'full' && 'WHEN l._assay_left IS NULL THEN true',
-      copied && `WHEN ${copied} THEN false`,
-      compared &&
-        `WHEN CASE WHEN NOT ${isMatched} THEN ${spelling('l')} END IN (SELECT ${spelling('r')} FROM (${compared.sql}) r ` +
-          `WHERE ${this.#keys('r')
-            .map((key) => `${key} IS NOT NULL`)
-            .join(' AND ')}) THEN ${count(counters)}`,
-    ]
-    const leftRows = type === 'full' ? `SELECT *, true AS _assay_left FROM (${l.sql})` : l.sql
-    const rightRows = isFilter(this.step) ? `SELECT DISTINCT * FROM (${r.sql})` : r.sql
-    const sql =
-      `SELECT ${this.#list} FROM (${leftRows}) l ${type === 'full' ? 'FULL' : 'LEFT'} JOIN (${rightRows}) r ON ${this.#on} ` +
-      `WHERE CASE ${cases.filter(Boolean).join(' ')} ELSE ${count(counters.slice(0, 1))} END ${BARRIER}`
-    const task = combine([l, r, ...(compared ? [{ ...compared, size: 0 }] : [])], sql)
-    return { ...task, counters: [...task.counters, ...counters] }
   }
 
   /** Leaves the left side where it is, if it is already partitioned by the keys into enough tasks. */
@@ -222,22 +193,17 @@ class Joiner {
       storePartitions(executor, left.fragment),
       partitionExactly(executor, right.fragment, namesOf(right.keys), tasks),
     ])
-    return zip(own, partners, (l, r) => this.#counting(l, r))
+    return zip(own, partners, (l, r) => this.sql.counting(l, r))
   }
 
   async #broadcastLeft(limit: number): Promise<Fragment> {
     const right = this.#right.fragment
-    const small = merged(await gather(this.#executor, this.#left.fragment))
+    const small = merged(await gather(this.#executor, this.#left.fragment, right.partitions.length))
     this.#note('broadcast', `the left side is within ${megabytes(limit)} in memory`, {
       unmatched: await this.#countUnmatched(small),
     })
-    const partitions = right.partitions.map((partition) =>
-      combine(
-        [small, partition],
-        `SELECT ${this.#list} FROM (${partition.sql}) r JOIN (${small.sql}) l ON ${this.#on} ${BARRIER}`,
-      ),
-    )
-    return { ...this.#result, partitions, kind: 'Scan', trail: [...right.trail, this.lowering.label] }
+    const partitions = right.partitions.map((partition) => this.sql.plain(small, partition))
+    return { ...this.sql.result, partitions, kind: 'Scan', trail: [...right.trail, this.lowering.label] }
   }
 
   /** The left rows that no task will match, where all of them go to every task. Both sides are cheap to read again. */
@@ -246,7 +212,7 @@ class Joiner {
     const partitions = keys.partitions.map((partition) =>
       combine(
         [partition, small],
-        `SELECT DISTINCT r.* FROM (${partition.sql}) r SEMI JOIN (${small.sql}) l ON ${this.#on}`,
+        `SELECT DISTINCT r.* FROM (${partition.sql}) r SEMI JOIN (${small.sql}) l ON ${this.sql.on}`,
       ),
     )
     const matched = merged(
@@ -258,7 +224,7 @@ class Joiner {
     )
     const counting = combine(
       [matched, small],
-      `SELECT count(*) AS n FROM (${small.sql}) l ANTI JOIN (${matched.sql}) r ON ${this.#on}`,
+      `SELECT count(*) AS n FROM (${small.sql}) l ANTI JOIN (${matched.sql}) r ON ${this.sql.on}`,
     )
     const trail = [...this.#left.fragment.trail, 'count unmatched rows']
     return sumOf(await collect(this.#executor, { columns: [], partitions: [counting], kind: 'Scan', trail }), ({ n }) =>
@@ -270,7 +236,11 @@ class Joiner {
   async #hotKeys(count: number): Promise<HotKeys> {
     if (count === 1 || this.step.type === 'full') return { left: [], right: [] }
     const [left, right] = [this.#left, this.#right]
-    const hot = await findHotKeys(this.#executor, [left.fragment, right.fragment], [left.keys, right.keys], count)
+    const hot = await findHotKeys(
+      this.#executor,
+      [left, right].map((side) => ({ ...side, isUnique: isUnique(side) })),
+      count,
+    )
     return isFilter(this.step) ? { ...hot, right: [] } : hot
   }
 
@@ -289,7 +259,7 @@ class Joiner {
       const [own = [], partners = []] = [left, right].map(({ fragment, keys }) =>
         partitionByFilter(fragment, namesOf(keys), filters),
       )
-      return zip(own, partners, (l, r) => this.#counting(l, r))
+      return zip(own, partners, (l, r) => this.sql.counting(l, r))
     }
 
     const count = partitionCount(both, settings)
@@ -303,10 +273,10 @@ class Joiner {
     ]
     const shuffled = await splitOversized(executor, sides, await hashPartition(executor, sides, count, 0))
     // A left row of a hot right key is in every partition and matches in some, so it is unmatched in none.
-    const copied = hot.right.length > 0 ? isAmong(this.#keys('l').join(', '), hot.right) : undefined
+    const copied = hot.right.length > 0 ? isAmong(this.sql.keys('l').join(', '), hot.right) : undefined
     // Merging partitions would bring copies of one row together.
     return (hotKeys > 0 ? shuffled : coalesce(settings, sides, shuffled)).map(([l = [], r = []]) =>
-      this.#counting(readFiles(left.fragment.columns, l), readFiles(right.fragment.columns, r), copied),
+      this.sql.counting(readFiles(left.fragment.columns, l), readFiles(right.fragment.columns, r), copied),
     )
   }
 }
@@ -345,6 +315,6 @@ export const join: StepDefinition<'join'> = {
   },
   lower: fromInputs(async (lowering, step, left, right) => {
     const types = await keyTypes(lowering.executor.binder, step, left.columns, right.columns)
-    return new Joiner(lowering, step, left, right, types).join()
+    return new Joiner(lowering, step, new JoinSql(lowering, step, left, right, types)).join()
   }),
 }

@@ -5,7 +5,17 @@ import type { Column } from '../dataset.js'
 import { digest } from '../digest.js'
 import { PlanError, within } from '../plan-error.js'
 import { quoteName } from '../sql.js'
-import { BARRIER, carried, extend, type Fragment, keysKept, narrow, selectList, visible } from '../stages/fragment.js'
+import {
+  BARRIER,
+  carried,
+  extend,
+  type Fragment,
+  keysKept,
+  narrow,
+  selectList,
+  unchanged,
+  visible,
+} from '../stages/fragment.js'
 import { sumOf } from '../stages/sizing.js'
 import type { StepOf } from '../step.js'
 import { besides, fromInputs, type Lowered, pushIf, type StepDefinition } from './definition.js'
@@ -25,14 +35,13 @@ async function project(
     if (value !== quoteName(name)) values.set(name, value)
   }
   const columns = carried(lowering, input)
-  const keys = keysKept(
-    input,
-    columns.filter(({ name }) => !values.has(name)),
-  )
+  const intact = columns.filter(({ name }) => !values.has(name))
+  const keys = keysKept(input, intact)
   if (values.size === 0) return { ...narrow(input, columns), ...keys }
   return extend(input, columns, (rows) => `SELECT ${selectList(columns, values)} FROM ${rows}`, {
     order: input.order,
     rows: input.rows,
+    passed: unchanged(intact),
     ...keys,
   })
 }
@@ -40,7 +49,7 @@ async function project(
 async function filter(lowering: Lowered, step: StepOf<'where'>, input: Fragment): Promise<Fragment> {
   const { sql } = await bindCondition(lowering.executor.binder, step.sql, visible(input))
   const columns = carried(lowering, input)
-  const known = { order: input.order, ...keysKept(input, columns) }
+  const known = { order: input.order, passed: unchanged(columns), ...keysKept(input, columns) }
   return extend(input, columns, (rows) => `SELECT ${listColumns(columns)} FROM ${rows} WHERE ${sql} ${BARRIER}`, known)
 }
 
@@ -86,8 +95,8 @@ export const select: StepDefinition<'select'> = {
   reads: (step, wanted, { reads }) =>
     reads(...step.columns.filter(({ name }) => wanted.includes(name)).map(({ sql }) => sql)),
   pushFilter(step, filter) {
-    const unchanged = step.columns.filter(({ name, sql }) => sql === quoteName(name))
-    return pushIf(step, filter, filter.readsOnly(namesOf(unchanged)))
+    const passed = step.columns.filter(({ name, sql }) => sql === quoteName(name))
+    return pushIf(step, filter, filter.readsOnly(namesOf(passed)))
   },
   async order({ columns }, [input]) {
     const named = (expression: string): string | undefined =>

@@ -8,6 +8,9 @@ import { MAX_COLUMNS, MAX_HELD_BYTES, tooWide } from '../limits.js'
 /** The footer's length and the magic number. */
 const TRAILER_BYTES = 8
 
+/** To read a typed value is as much work as to read this many bytes of text. */
+const VALUE_BYTES = 4
+
 interface ParquetFooter {
   header: string[]
   /** The top-level columns' types, in the header's order. */
@@ -70,7 +73,7 @@ export async function readParquetFooter({ name, content }: ParquetTable): Promis
   const groups = metadata.row_groups.map((group) => {
     const start = rows
     rows += Number(group.num_rows)
-    const bytes = Math.max(Number(group.total_byte_size), 8 * header.length * (rows - start))
+    const bytes = Math.max(Number(group.total_byte_size), VALUE_BYTES * header.length * (rows - start))
     return { rows: { start, end: rows }, stored: storedRanges(group), bytes }
   })
   return { header, schema, groups, start: content.bytes - footerBytes }
@@ -95,6 +98,16 @@ function storedRanges({ columns }: RowGroup): Range[] {
     }))
 }
 
+const groupsWith = ({ groups }: ParquetFooter, rows: Range): ParquetFooter['groups'] =>
+  groups.filter((group) => group.rows.end > rows.start && group.rows.start < rows.end)
+
+/** The size of the row groups that hold these rows. */
+export function storedBytes(footer: ParquetFooter, rows: Range): number {
+  return groupsWith(footer, rows)
+    .flatMap(({ stored }) => stored)
+    .reduce((sum, { start, end }) => sum + end - start, 0)
+}
+
 /** Copies the footer and the row groups that hold these rows into a sparse local file, at their original offsets. */
 export async function fetchRowGroups(
   content: Content,
@@ -102,7 +115,7 @@ export async function fetchRowGroups(
   rows: Range,
   path: string,
 ): Promise<void> {
-  const groups = footer.groups.filter((group) => group.rows.end > rows.start && group.rows.start < rows.end)
+  const groups = groupsWith(footer, rows)
   const ranges =
     groups.length === footer.groups.length
       ? [{ start: 0, end: content.bytes }]

@@ -3,9 +3,10 @@ import type { BronzeFile } from '../../../lake/run-record.js'
 import { pathSteps, type SourceColumn } from '../../../plan/reading.js'
 import { keepsRaw, secretsOf } from '../../../plan/source.js'
 import { quoteValue } from '../../../plan/sql.js'
+import { readingFile } from '../../task/bad-files.js'
 import type { Database } from '../../task/database.js'
 import type { Range } from '../content.js'
-import { fetchRowGroups, readParquetFooter, undecodableParquet } from '../formats/parquet.js'
+import { fetchRowGroups, readParquetFooter, storedBytes, undecodableParquet } from '../formats/parquet.js'
 import { checkHeader, doubtWarnings, fieldColumns, folderValue, matchHeader, pathWarning } from '../header.js'
 import type { ParquetTable } from '../input-table.js'
 import { headerOf } from '../quality/file-facts.js'
@@ -56,8 +57,9 @@ export async function loadParquet(
   checkHeader(table.name, header, match, source.name)
   for (const warning of doubtWarnings(table.name, match)) warnings.add(warning)
   const rows = wanted ?? { start: 0, end: footer.groups.at(-1)?.rows.end ?? 0 }
-  const path = task.scratch('input.parquet')
-  await fetchRowGroups(table.content, footer, rows, path)
+  const path = table.path ?? task.scratch('input.parquet')
+  if (table.path) task.meter.bytesRead += storedBytes(footer, rows)
+  else await fetchRowGroups(table.content, footer, rows, path)
 
   const database = await task.database()
   const inFile = `(SELECT *, file_row_number FROM read_parquet(${quoteValue(path)}, hive_partitioning = false)
@@ -68,6 +70,12 @@ export async function loadParquet(
       throw isDamage ? undecodableParquet(table.name, error) : error
     })
   const described = await explained(database.all(`DESCRIBE SELECT * EXCLUDE (place) FROM ${inFile}`))
+  // Most columns are first decoded by the task's own query, whose failure would not say which file is damaged.
+  task.onFailure(async () => {
+    // A database that no longer works would fail the check too, through no fault of the file.
+    await database.run('SELECT 1')
+    await readingFile(source, file, () => explained(database.run(`SELECT max(hash(COLUMNS(*))) FROM ${inFile}`)))
+  })
   const stored = described.map(({ column_type }, at): Stored => ({ sql: `c${at}`, type: String(column_type) }))
   const columns = fieldColumns(source)
   const origins: (Stored | undefined)[] = []
@@ -94,7 +102,8 @@ export async function loadParquet(
   const relation =
     keyed.length > 0 ? await explained(withKeyed(database, inFile, keyed, task.scratch('keyed.parquet'))) : inFile
   const converted = columns.map((column, at) => convert(column, origins[at], `keyed${at}`))
-  const isRegular = converted.map(({ isExact }) => isExact).join(' AND ') || 'true'
+  const checks = converted.map(({ isExact }) => isExact).filter((check) => check !== 'true')
+  const isRegular = checks.join(' AND ')
   const locationOf = (place: number, fields: string[]) => {
     const raw = fields.map((field) => (/[",\r\n]/.test(field) ? `"${field.replaceAll('"', '""')}"` : field)).join(',')
     return { fileId: file.id, file: table.name, line: place + 1, raw }
@@ -108,8 +117,8 @@ export async function loadParquet(
   })
   const values = new RecordValues(table.name, { header, places: [...columns.keys()], conventions }, state)
   const checked = `${relation} WHERE NOT (${isRegular})`
-  const [irregular] = await explained(database.all(`SELECT count(*) AS records FROM ${checked}`))
-  const hasIrregular = Number(irregular?.records) > 0
+  const hasIrregular =
+    checks.length > 0 && (await explained(database.all(`SELECT 1 FROM ${checked} LIMIT 1`))).length > 0
   let unreadable = 0
   if (hasIrregular) {
     const declared = origins.map((origin) => (origin ? asText(origin) : 'NULL'))
@@ -168,7 +177,8 @@ export async function loadParquet(
     const value = type === 'VARCHAR' ? textOrNull(asText(from), ['', ...(nulls ?? [])]) : exact
     const isMarker = type !== 'VARCHAR' && nulls?.length ? ` AND ${textOrNull(asText(from), nulls)} IS NOT NULL` : ''
     const isPresent = `(${value} IS NOT NULL${isMarker})`
-    const isExact = presence === 'required' ? isPresent : type === 'VARCHAR' ? 'true' : `(${isMissing} OR ${isPresent})`
+    const isSure = type === 'VARCHAR' || (value === from.sql && !isMarker)
+    const isExact = presence === 'required' ? isPresent : isSure ? 'true' : `(${isMissing} OR ${isPresent})`
     const isFinal = column.tidy ? isTidy(value) : column.month ? `day(${value}::DATE) = 1` : undefined
     return { value, isExact: isFinal ? `(${isExact} AND coalesce(${isFinal}, true))` : isExact }
   }
@@ -225,6 +235,7 @@ function exactly(type: string, { sql, type: from }: Stored, mark: Convention): s
   const cast = `TRY_CAST(${sql} AS ${type})`
   if (from === 'VARCHAR')
     return `CASE WHEN regexp_full_match(${sql}, ${quoteValue(plainValue(type, mark))}) THEN ${cast} END`
+  if (from === type && !isFloating(type) && !isTemporal(type)) return sql
   if (isNumeric(type) && isWhole(from)) return cast
   if (isNumeric(type) && decimalSize(from))
     return type === 'DOUBLE'
@@ -239,14 +250,16 @@ function exactly(type: string, { sql, type: from }: Stored, mark: Convention): s
     return `CASE WHEN ${isExact} THEN TRY_CAST(${double} AS ${type}) END`
   }
   if (isTemporal(type) && (from === 'DATE' || from.startsWith('TIMESTAMP'))) {
-    const moment = `TRY_CAST(${sql} AS TIMESTAMP)`
+    const moment = from === 'DATE' ? sql : `TRY_CAST(${sql} AS TIMESTAMP)`
+    const inYears = (first: number, after: number): string =>
+      `${moment} >= DATE '${first}-01-01' AND ${moment} < DATE '${after}-01-01'`
     // Years that may be of another calendar are left to the general rules.
-    const isOrdinary = `(year(${moment}) BETWEEN 1000 AND 2299 OR year(${moment}) BETWEEN 2800 AND 9999)`
-    return `CASE WHEN ${isOrdinary}${type === 'DATE' ? ` AND ${moment}::DATE = ${moment}` : ''} THEN ${moment}::${type} END`
+    const isOrdinary = `(${inYears(1000, 2300)} OR ${inYears(2800, 10_000)})`
+    return `CASE WHEN ${isOrdinary}${type === 'DATE' && from !== 'DATE' ? ` AND ${moment}::DATE = ${moment}` : ''} THEN ${moment}::${type} END`
   }
   if (type === 'BOOLEAN' && (isWhole(from) || isFloating(from)))
     return `CASE ${sql} WHEN 1 THEN true WHEN 0 THEN false END`
-  return type === from ? sql : 'NULL'
+  return 'NULL'
 }
 
 function asText({ sql, type }: Stored): string {

@@ -38,6 +38,12 @@ const READS_AT_ONCE = 16
 /** The rule under which `totalRows: 'drop'` counts the rows that it drops. */
 const TOTAL_ROWS_RULE = 'row of totals'
 
+/** An input's bytes, and the path of a Parquet file that DuckDB can read in place. */
+interface Opened {
+  content: FileContent
+  path?: string | undefined
+}
+
 export async function scan(asked: Scan, task: Task): Promise<ScanResult> {
   const sampled = sampledColumns(asked)
   const sought = Object.values(asked.split.replaced ?? {}).flatMap(({ columns }) => columns)
@@ -59,12 +65,12 @@ export async function scan(asked: Scan, task: Task): Promise<ScanResult> {
     totalRows: {},
     required,
   }
-  const opened = await pLimit(READS_AT_ONCE).map(inputs, async (input) => ({ input, content: await open(input, task) }))
+  const opened = await pLimit(READS_AT_ONCE).map(inputs, async (input) => ({ input, ...(await open(input, task)) }))
   const tables: LoadedTable[] = []
   const bad: BadFile[] = []
-  for (const { input, content } of opened) {
+  for (const { input, ...read } of opened) {
     try {
-      for await (const loaded of loadInput(input, content, tables.length, state, sources)) tables.push(loaded)
+      for await (const loaded of loadInput(input, read, tables.length, state, sources)) tables.push(loaded)
     } catch (error) {
       // The rows are spoilt by now, but the scan goes on to find all of the split's bad files at once.
       bad.push(skippable(source, input.file, error))
@@ -110,7 +116,7 @@ function noteLayout({ skippedLines, warnings }: TextLayout, file: BronzeFile, st
 /** Loads each table of an input. `first` is the index that its first table gets among the scan's tables. */
 async function* loadInput(
   input: SplitInput,
-  content: FileContent,
+  { content, path }: Opened,
   first: number,
   state: ScanState,
   sources: RecordInputs['sources'],
@@ -125,7 +131,7 @@ async function* loadInput(
   } else if (input.kind === 'parquet') {
     const { loadParquet } = await import('./load-parquet.js')
     yield await loadParquet(
-      { format: 'parquet', name: input.name, content },
+      { format: 'parquet', name: input.name, content, path },
       file,
       input.rows,
       first,
@@ -174,9 +180,11 @@ async function loadTable(
   return loaded
 }
 
-async function open(input: SplitInput, task: Task): Promise<FileContent> {
+async function open(input: SplitInput, task: Task): Promise<Opened> {
   const content = contentOf(input, task)
-  return input.kind === 'file' && content.bytes <= HELD_FILE_BYTES ? heldContent(await take(content.stream())) : content
+  if (input.kind === 'parquet' && !input.unpacked) return { content, path: await task.bronzeInPlace(input.file) }
+  const isHeld = input.kind === 'file' && content.bytes <= HELD_FILE_BYTES
+  return { content: isHeld ? heldContent(await take(content.stream())) : content }
 }
 
 /** The columns that the scan must produce. To be safe, that includes any whose name occurs in the source's cleaning. */

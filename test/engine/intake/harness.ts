@@ -49,12 +49,16 @@ export async function withIntake(files, settings, use) {
     }
     mkdirSync(join(root, 'scratch'))
     let paths = 0
+    const diagnoses = []
     const task = {
       lake,
       run: { pipeline: 'p', runId: 'r' },
       meter: { rowsRead: 0, rowsWritten: 0, bytesRead: 0, bytesWritten: 0 },
       scratch: (name) => join(root, 'scratch', `${paths++}-${name}`),
       database: sharedDatabase,
+      // As on S3. Whole runs read a folder lake's files in place.
+      bronzeInPlace: async () => undefined,
+      onFailure: (check) => diagnoses.push(check),
       async save(path, name, { zone, prefix } = { zone: 'work', prefix: 'p/r/' }) {
         const file = { zone, key: `${prefix}${paths++}-${name}`, bytes: statSync(path).size }
         await lake[zone].putFile(file.key, path, { move: true })
@@ -75,7 +79,10 @@ export async function withIntake(files, settings, use) {
         return results
       },
     }
-    return await use({ lake, bronze, task, run })
+    return await use({ lake, bronze, task, run }).catch(async (error) => {
+      for (const check of diagnoses) await check()
+      throw error
+    })
   } finally {
     rmSync(root, { recursive: true, force: true })
   }

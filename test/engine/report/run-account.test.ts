@@ -11,6 +11,7 @@ import { figuresIn, partOf, tablesIn } from './show.js'
 const task = (started: number, milliseconds: number, more = {}) => ({
   ...{ started, milliseconds, attempt: 1, reused: false },
   ...{ rowsRead: 1000, rowsWritten: 10, bytesRead: 2048, bytesWritten: 512, peakMemoryBytes: 2 ** 27 },
+  requests: { reads: 17, writes: 7 },
   ...more,
 })
 const stage = (id: string, kind: StageRecord['kind'], after: string[], tasks: StageRecord['tasks'] = []) => ({
@@ -19,6 +20,7 @@ const stage = (id: string, kind: StageRecord['kind'], after: string[], tasks: St
 
 const record = {
   ...{ startedAt: new Date(0).toISOString(), waves: 2, params: {}, sources: {}, tables: {}, joins: [], outputs: [] },
+  requests: { reads: 40, writes: 20 },
   stages: [
     stage('a', 'Scan', [], [task(-90_000, 500, { reused: true })]),
     stage('b', 'Shuffle', ['a'], [task(1000, 1000), task(1000, 4000), task(2000, 1000, { attempt: 2 })]),
@@ -56,7 +58,7 @@ describe('the account of a run', () => {
     ])
   })
 
-  test('prices 8 seconds of attempts and 2 between them', () => {
+  test('prices 8 seconds of attempts, 2 between them, and the requests of its own tasks and planning', () => {
     const { items, total } = estimateCost(record, 2048)
     expect(items.map(({ quantity, price }) => [quantity, price])).toEqual([
       [20, '$0.0000166667 each'],

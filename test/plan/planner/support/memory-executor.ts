@@ -1,5 +1,6 @@
 import type { DuckDBConnection } from '@duckdb/node-api'
 import { binder } from '../../../../engine/sql/binder.js'
+import { boundsOf } from '../../../../plan/dataset.js'
 import type { Plan } from '../../../../plan/plan.js'
 import { Planner } from '../../../../plan/planner/planner.js'
 import { PART_COLUMN, type Query, type QueryResult, SCAN_VIEW } from '../../../../plan/query.js'
@@ -14,13 +15,16 @@ const ROW_BYTES = 14
 
 /**
  * Runs a plan's tasks in one DuckDB, whose tables of the sources' names stand for their files. It is the real planner
- * without the store, the scan and Parquet, and several times as fast as a run. Leaves each report in a table of its name.
+ * without the store, the scan and Parquet, and several times as fast as a run. Leaves each report in a table of its name,
+ * and gives the SQL of every task.
  */
 export async function runInMemory(database: DuckDBConnection, given: Plan, settings: Settings) {
   const all = async (sql: string) => (await database.runAndReadAll(sql)).getRowObjectsJson()
   let stored = 0
+  const statements: string[] = []
 
-  async function runTask({ scan, views, counters, sql, sink }: Query): Promise<QueryResult> {
+  async function runTask({ scan, views, counters, sql, columns, sink }: Query): Promise<QueryResult> {
+    statements.push(sql)
     const tables = Object.entries(views).map(([name, { columns, files }]) => {
       const reads = files.map(({ key, slice }) => {
         const rows = slice ? ` LIMIT ${slice.to - slice.from} OFFSET ${slice.from}` : ''
@@ -42,8 +46,16 @@ export async function runInMemory(database: DuckDBConnection, given: Plan, setti
       rows: Number(rows),
       bytes: 300 + Number(rows) * ROW_BYTES,
     })
-    if (sink.kind !== 'partitions')
-      return { files: Count === '0' ? [] : [file(table, Count)], values: [], counters: {} }
+    if (sink.kind !== 'partitions') {
+      const whole = sink.kind === 'file' ? columns.filter(({ type }) => type === 'BIGINT') : []
+      const stats = whole.map(({ name }) => {
+        const column = quoteName(name)
+        return `{min: min(${column}), max: max(${column}), nulls: count(*) - count(${column})} AS ${column}`
+      })
+      const [found] = stats.length > 0 ? await all(`SELECT ${stats} FROM ${table}`) : []
+      const bounds = boundsOf(whole, (name) => found[name])
+      return { files: Count === '0' ? [] : [{ ...file(table, Count), bounds }], values: [], counters: {} }
+    }
     const parts = await all(`SELECT ${PART_COLUMN} AS part, count(*) AS n FROM ${table} GROUP BY 1`)
     const files = parts.map(({ part, n }) => ({
       ...file(`(FROM ${table} WHERE ${PART_COLUMN} = ${part})`, n),
@@ -80,4 +92,5 @@ export async function runInMemory(database: DuckDBConnection, given: Plan, setti
   const outputs = plan.outputs.filter((output) => output.kind === 'report' && output.name === 'result')
   const planner = await Planner.for(executor, plan, outputs)
   for (const output of outputs) if (output.kind === 'report') await planner.report(output)
+  return statements
 }

@@ -52,18 +52,26 @@ export const table = fc.oneof(
   { weight: 9, arbitrary: fc.array(row, { maxLength: 24, size: 'max' }) },
 )
 
-export function sources(lake: PipelineLake): { a: Twin; b: Twin } {
-  const declare = (name: string, k = integer()) => ({
-    rows: lake.source(name, {
-      files: `${name}*`,
-      allowEmpty: true,
-      columns: { k, g: text(), x: number(), n: integer() },
-    }),
-    sql: `select k, g, x, n, 0 as o from ${name}`,
-    power: 1,
+/** Rows whose k and n rise as ids do, with gaps, repeats and now and then a null. */
+export const risingTable = fc
+  .array(fc.tuple(row, fc.nat(1), fc.nat(1), fc.nat(40)), { minLength: 25, maxLength: 45 })
+  .map((rows) => {
+    let [k, n] = [-2, 0]
+    return rows.map(([[, g, x], kStep, nStep, luck]) => {
+      k += kStep
+      n += nStep
+      return [luck === 20 ? null : k, g, x, n]
+    })
   })
-  // The keys of the two differ in type, and would hash apart if a join left them so.
-  return { a: declare('a'), b: declare('b', decimal(9, 2)) }
+
+/** With `isStored` both are read from silver. Otherwise their keys differ in type, and would hash apart if left so. */
+export function sources(lake: PipelineLake, isStored: boolean): { a: Twin; b: Twin } {
+  const declare = (name: string, k = integer()) => {
+    const columns = { k, g: text(), x: number(), n: integer() }
+    const rows = lake.source(name, { files: `${name}*`, allowEmpty: true, columns })
+    return { rows: isStored ? rows.silver(name) : rows, sql: `select k, g, x, n, 0 as o from ${name}`, power: 1 }
+  }
+  return { a: declare('a'), b: declare('b', isStored ? integer() : decimal(9, 2)) }
 }
 
 type Step = (input: Twin, given: { other: Twin; pick: Pick; lake: PipelineLake }) => Twin
