@@ -2,7 +2,7 @@
 import { execFile } from 'node:child_process'
 import { once } from 'node:events'
 import { existsSync } from 'node:fs'
-import { cp, mkdir, mkdtemp, readdir, readFile, rm, symlink, writeFile } from 'node:fs/promises'
+import { appendFile, cp, mkdir, mkdtemp, readdir, readFile, rm, symlink, writeFile } from 'node:fs/promises'
 import { createServer } from 'node:http'
 import { tmpdir } from 'node:os'
 import { delimiter, join } from 'node:path'
@@ -12,6 +12,7 @@ import { afterAll, expect, test } from 'vitest'
 
 const checkout = fileURLToPath(new URL('../..', import.meta.url))
 const outside = await mkdtemp(join(tmpdir(), 'assay-package-'))
+const fetchedList = join(outside, 'fetched.txt')
 
 // The CDK command asks AWS whose credentials it has, and does without an answer. It is this server that refuses one.
 const aws = createServer((_, response) => response.writeHead(403).end()).listen(0, '127.0.0.1')
@@ -67,6 +68,11 @@ async function copyOfCheckout(name) {
 
 async function repository() {
   const folder = await copyOfCheckout('repository')
+  // Notes what npm has fetched into its temporary clone by the time it builds there.
+  await appendFile(
+    join(folder, 'scripts', 'prepare.mjs'),
+    `writeFileSync(${JSON.stringify(fetchedList)}, (await import('node:fs')).readdirSync('node_modules').join('\\n'))`,
+  )
   const git = (...args) => inFolder(folder)('git', '-c', 'user.name=Test', '-c', 'user.email=test@example.org', ...args)
   await git('init', '--quiet')
   await git('add', '--all')
@@ -94,6 +100,11 @@ test.concurrent.each([
   )
   await writeFile(join(folder, 'package.json'), JSON.stringify({ name: 'project', type: 'commonjs' }))
   await run('npm', 'install', await origin())
+  if (origin === repository) {
+    const fetched = (await readFile(fetchedList, 'utf8')).split('\n')
+    expect(fetched).toContain('typescript')
+    expect(fetched.filter((name) => /^(onnxruntime-node|@biomejs|knip|playwright-core)$/.test(name))).toEqual([])
+  }
   const advice = await run('npx', '--no', 'assay', 'init', 'Ward stays 2024.csv')
   expect(advice).toContain("npm start -- 'Ward stays 2024.csv'")
 

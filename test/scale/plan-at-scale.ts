@@ -66,6 +66,11 @@ const found = {
   requestsPerAdvance: 0,
   bronzeRequests: 0,
   shuffleObjects: 0,
+  /** The tasks' requests for rows: one for each object written, and one for each file or range read. */
+  dataWrites: 0,
+  dataReads: 0,
+  /** The most requests of a Plan call between two waves of one stage. */
+  requestsWithinStage: 0,
   filesPerTask: 0,
 }
 const note = (measure: keyof typeof found, value: number) =>
@@ -85,7 +90,10 @@ function pretendQuery({ scan, views, sql, sink }: Query, key: string) {
     bytes: Math.ceil(500 + (share * ROW_BYTES) / 4),
   })
   const partitions = sink.kind === 'partitions' ? Number(/% (\d+)\)::BIGINT AS _assay_part/.exec(sql)?.[1]) : 0
-  found.shuffleObjects += partitions
+  const objects = sink.kind === 'partitions' && sink.packed ? 1 : partitions
+  found.shuffleObjects += objects
+  found.dataWrites += objects || 1
+  found.dataReads += files.length + (scan?.split.fileIds.length ?? 0)
   const counted = { read: 1, kept: 1, quarantined: 0, dropped: 0, rules: [] }
   return {
     files: partitions
@@ -115,7 +123,7 @@ async function* tasksIn(pages: string[]) {
   }
 }
 
-async function finish({ id }: PendingStage) {
+async function finish({ id }: PendingStage, afterOneWave = async () => {}) {
   const store = new StageStore(lake, 'p', run.runId, id)
   const measures = {
     started: 0,
@@ -131,6 +139,7 @@ async function finish({ id }: PendingStage) {
   let index = -1
   for await (const { job, spec } of tasksIn(pages)) {
     index++
+    if (index === 1000) await afterOneWave()
     if (job === 'inspect') await work(lake, run, { stage: id, index }, { threads: 1, memoryBytes: 2 ** 30, attempt: 1 })
     else {
       const result =
@@ -168,7 +177,13 @@ for (;;) {
     position = 'tasks' in state ? { ...position, events: state.events } : { run, part: position.part + 1, events: 0 }
     if ('tasks' in state) left -= state.tasks.length
   }
-  for (const stage of step.stages) await finish(stage)
+  const afterOneWave = async () => {
+    requests = 0
+    const { tasks } = await advance(counting, run)
+    note('requestsWithinStage', requests)
+    if (tasks[0].index !== 1000) throw new Error('The second wave does not begin where the first ended.')
+  }
+  for (const stage of step.stages) await finish(stage, step.stages.length === 1 ? afterOneWave : undefined)
 }
 const record = await readRunRecord(lake, run)
 console.log(JSON.stringify({ ...found, error: record?.error, reports: record?.outputs.map(({ file }) => file) }))

@@ -13,7 +13,7 @@ import { quoteValue } from '../../../plan/sql.js'
 import { seeded } from '../../support/seeded.js'
 import { testLake } from '../../support/test-lake.js'
 import { runInMemory } from './support/memory-executor.js'
-import { ENDINGS, STEPS, sources, table } from './support/random-plan.js'
+import { ENDINGS, risingTable, STEPS, sources, table } from './support/random-plan.js'
 
 const example = fc.record({
   a: table,
@@ -29,6 +29,14 @@ const example = fc.record({
     partitions: fc.constantFrom(undefined, undefined, 1, 3),
   }),
 })
+
+const storedExample = fc
+  .tuple(example, risingTable, risingTable, fc.constantFrom(100, 150))
+  .map(([given, a, b, splitBytes]) => ({
+    ...given,
+    ...{ a, b, isStored: true, steps: given.steps.slice(0, 2) },
+    settings: { splitBytes, minTaskBytes: 200, workers: given.settings.workers },
+  }))
 
 const rounded = (value: unknown) => (typeof value === 'number' ? Number((value + 1e-11).toFixed(7)) + 0 : value)
 
@@ -54,12 +62,12 @@ async function plainAnswer(sql: string) {
 }
 
 /** Checks random examples, given a way to run a pipeline that gives the table or file of its result. */
-function holds(examples: number, run: (random: Pipeline, example) => Promise<string>) {
-  const property = fc.asyncProperty(example, async (given) => {
-    const { a, b, steps, ending, choices } = given
+function holds(examples: number, run: (random: Pipeline, example) => Promise<string>, among = example) {
+  const property = fc.asyncProperty(among, async (given) => {
+    const { a, b, steps, ending, choices, isStored = false } = given
     for (const [name, rows, key] of [
       ['a', a, 'bigint'],
-      ['b', b, 'decimal(9,2)'],
+      ['b', b, isStored ? 'bigint' : 'decimal(9,2)'],
     ] as const) {
       await database.run(`create table ${name} (k ${key}, g text, x double, n bigint)`)
       if (rows.length > 0)
@@ -67,7 +75,7 @@ function holds(examples: number, run: (random: Pipeline, example) => Promise<str
     }
     let [sql, isRefused] = ['', false]
     const random = pipeline('p', {}, (lake) => {
-      const { a, b } = sources(lake)
+      const { a, b } = sources(lake, isStored)
       const generator = xoroshiro128plus(choices)
       const pick = (...options) => options[uniformInt(generator, 0, options.length - 1)]
       const last = steps.reduce((input, step) => STEPS[step](input, { other: b, pick, lake }), a)
@@ -98,6 +106,17 @@ test('the planner gives what one plain query gives, however it cuts a random pla
     return 'result.parquet'
   }),
 )
+
+test('so it does for stored rows whose ids rise, which it may partition by range', { timeout }, async () => {
+  let ranged = 0
+  const run = async (random, given) => {
+    const statements = await runInMemory(database, compile(random), settings.parse(given.settings))
+    if (statements.some((sql) => /FROM rows_\w+ WHERE "\w+" >= /.test(sql))) ranged++
+    return 'result.parquet'
+  }
+  await holds(80, run, storedExample)
+  expect(ranged).toBeGreaterThan(3)
+})
 
 test('so does a whole run, through files', { timeout }, () =>
   holds(30, async (random, { a, b, settings }) => {
