@@ -43,6 +43,8 @@ const env = {
   AWS_EC2_METADATA_DISABLED: 'true',
   AWS_REGION: 'us-east-1',
   AWS_ENDPOINT_URL: `http://127.0.0.1:${aws.address().port}`,
+  // Under Node 20 the CDK command's own copy of the SDK advises a newer Node, whatever the project.
+  AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED: 'true',
   CDK_DISABLE_CLI_TELEMETRY: 'true',
   CDK_DISABLE_VERSION_CHECK: '1',
 }
