@@ -42,9 +42,8 @@ export function timesOf(record: RunRecord): { elapsed: number; between: number }
 /** What the run would cost on AWS if every task took as long there. Time between tasks is billed as planning. */
 export function estimateCost(record: RunRecord, memoryMb = DEFAULT_MEMORY_MB): { items: CostItem[]; total: number } {
   const tasks = ownTasks(record)
-  // The page is one more wave, of one task.
-  const waves = record.waves + 1
-  const attempts = sumOf(tasks, ({ attempt }) => attempt) + 1
+  const { waves } = record
+  const attempts = sumOf(tasks, ({ attempt }) => attempt)
   const seconds = (sumOf(tasks, (task) => task.milliseconds * task.attempt) + timesOf(record).between) / 1000
   const requests = (kind: 'writes' | 'reads'): number =>
     sumOf([record, ...tasks], ({ requests }) => requests?.[kind] ?? 0)

@@ -14,7 +14,7 @@ export const pageJobs = lazyJobs({
 /** Writes a run's two pages, and its workbook if that was asked for. */
 export async function present(run: Run, presentation: Presentation): Promise<RunRecord['outputs']> {
   const stages = [
-    { label: 'index.html', job: pageJobs.page },
+    { label: 'index.html', job: pageJobs.page, brief: true },
     ...(run.settings.xlsx ? [{ label: 'reports.xlsx', job: pageJobs.workbook }] : []),
   ]
   const written = await together(stages.map((stage) => run.stage({ kind: 'Report', ...stage, tasks: [presentation] })))

@@ -28,19 +28,24 @@ import { noteBadFiles, permanentFault, storedBadFiles, storedFault, type TaskRef
 const MAX_WAVE = 1000
 
 export type NextAction =
-  /** `tasks` are the next wave, all of one kind, for a Map state. `stages` is every stage that is ready to run. */
+  /** `tasks` are the next wave, for the Map state `next`. `stages` is every stage that is ready to run. */
   { next: StageKind; tasks: TaskRef[]; stages: PendingStage[] } | { next: 'Publish' } | { next: 'Failed' }
 
+/**
+ * Stages of all kinds share a wave, except that images have a function of their own. The wave is named for the kind that
+ * is furthest along, and is a Report only if it holds nothing else.
+ */
 function waveOf(pending: readonly PendingStage[]): NextAction {
   const stages = pending.toSorted(
     (one, other) => STAGE_KINDS.indexOf(one.kind) - STAGE_KINDS.indexOf(other.kind) || one.id.localeCompare(other.id),
   )
-  const next = stages[0]?.kind
+  const others = stages.filter(({ kind }) => kind !== 'Images')
+  const tasks = (others.length > 0 ? others : stages)
+    .flatMap(({ id, kind, unfinished }) => unfinished.map((index) => ({ stage: id, index, kind })))
+    .slice(0, MAX_WAVE)
+  const next = (tasks.findLast(({ kind }) => kind !== 'Report') ?? tasks[0])?.kind
   if (!next) throw new Error('A replay stopped at no stage.')
-  const tasks = stages
-    .filter(({ kind }) => kind === next)
-    .flatMap(({ id, unfinished }) => unfinished.map((index) => ({ stage: id, index })))
-  return { next, tasks: tasks.slice(0, MAX_WAVE), stages }
+  return { next, tasks: tasks.map(({ stage, index }) => ({ stage, index })), stages }
 }
 
 async function fail(lake: Lake, run: RunRef, failure: Failure & { detail?: string | undefined }): Promise<NextAction> {

@@ -1,6 +1,7 @@
 import { z } from 'zod'
 import type { RunRef } from '../../lake/layout.js'
 import type { Lake } from '../../lake/object-store.js'
+import { uncounted } from '../../lake/requests.js'
 import type { StageRecord } from '../../lake/run-record.js'
 import { readRecord, writeRecord } from '../../lake/stored-record.js'
 import { digest } from '../../plan/digest.js'
@@ -10,6 +11,7 @@ import { Pending } from '../../plan/together.js'
 import type { Run, Stage } from '../task/run.js'
 import { dayOf, perRun, type RunRequest, readWork, runKeys } from './request.js'
 import { type Receipt, StageStore } from './stage-store.js'
+import { work } from './work.js'
 
 /** A stage that a replay reached and found unfinished. */
 export interface PendingStage extends Pick<StageRecord, 'id' | 'kind' | 'label' | 'planned'> {
@@ -95,16 +97,23 @@ export class Replay implements Run {
 
   async #receipts<Spec, Result>(
     record: StageRecord,
-    { job, tasks, busy = false }: Stage<Spec, Result>,
+    { job, tasks, busy = false, brief }: Stage<Spec, Result>,
   ): Promise<Receipt[]> {
     const { id, kind, label, planned } = record
     const memory = await memoryOf(this.lake, this)
     const store = new StageStore(this.lake, this.pipeline, this.request.workspace, id)
     const remembered = memory.receipts.get(id)
-    const progress = remembered ? { receipts: remembered } : await store.progress(planned)
-    if ('unfinished' in progress) {
-      if (!memory.listed.has(id)) await store.writeTasks(job.name, label, tasks)
+    let progress = remembered ? { receipts: remembered } : await store.progress(planned)
+    if ('unfinished' in progress && !memory.listed.has(id)) {
+      await store.writeTasks(job.name, label, tasks)
       memory.listed.add(id)
+    }
+    if ('unfinished' in progress && brief) {
+      const host = { threads: 1, memoryBytes: this.settings.taskMemoryBytes, attempt: 1 }
+      await work(uncounted(this.lake), this, { stage: id, index: 0 }, host)
+      progress = await store.progress(planned)
+    }
+    if ('unfinished' in progress) {
       this.pending.push({ id, kind, label, planned, busy, unfinished: progress.unfinished })
       throw new Pending()
     }

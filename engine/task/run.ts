@@ -13,6 +13,8 @@ export interface Stage<Spec, Result> {
   tasks: readonly NoInfer<Spec>[]
   /** Set where the tasks spend long in JavaScript: a local run then gives each a thread of its own. */
   busy?: boolean
+  /** Set for one short task that reads no upload. The replay then does it itself, which spares a wave. */
+  brief?: boolean
 }
 
 /**

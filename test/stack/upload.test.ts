@@ -56,10 +56,10 @@ test('the first file is awaited, and the second yields the report with no other 
 
   const { status, events, maps } = await history(record)
   expect(status).toBe('SUCCEEDED')
-  expect(maps).toEqual(expect.arrayContaining(['Scan', 'Explode', 'Shuffle', 'Aggregate', 'Report']))
-  // One call for each task, one Plan before each wave and after the last, and Publish.
+  expect(maps).toEqual(['Scan', 'Explode', 'Shuffle', 'Aggregate', 'Report'])
+  // One call for each task but the page, one Plan before each wave and after the last, and Publish.
   const tasks = record.stages.flatMap((stage) => stage.tasks).length
-  expect(events.filter(({ type }) => type === 'TaskSucceeded')).toHaveLength(tasks + maps.length + 2)
+  expect(events.filter(({ type }) => type === 'TaskSucceeded')).toHaveLength(tasks - 1 + maps.length + 2)
   expect(JSON.stringify(events)).not.toMatch(/anterior torso|ISIC_00|SYNTHETIC_/)
 })
 

@@ -55,6 +55,8 @@ interface Slot {
   isOptional: boolean
   /** The markers for "missing", which must not be copied into the page as text. */
   special: Texts
+  /** Whether the next slot reads the same field, for another column. */
+  isShared?: boolean
 }
 
 /**
@@ -73,14 +75,13 @@ export class LineReader {
   readonly #mayBeStray: boolean
 
   /** Whether the fast path can read records of this layout. */
-  static suits({ dialect, places }: TextLayout): boolean {
-    const read = places.filter((place) => place >= 0)
-    const isSimple = dialect.kind === 'dump' || (dialect.kind === 'delimited' && !/[-.:/ \w]/.test(dialect.delimiter))
-    return isSimple && new Set(read).size === read.length
+  static suits({ dialect }: TextLayout): boolean {
+    return dialect.kind === 'dump' || (dialect.kind === 'delimited' && !/[-.:/ \w]/.test(dialect.delimiter))
   }
 
   constructor({ dialect, header, places, markers }: TextLayout, { readers, fewest, constants }: RecordValues) {
-    const byPlace = new Map(readers.map((reader, at) => [places[at], reader]))
+    const byPlace = new Map<number | undefined, FieldReader[]>()
+    for (const [at, reader] of readers.entries()) byPlace.set(places[at], [...(byPlace.get(places[at]) ?? []), reader])
     this.#dialect = dialect
     this.#isDump = dialect.kind === 'dump'
     this.#delimiter = dialect.delimiter.charCodeAt(0)
@@ -88,11 +89,14 @@ export class LineReader {
     this.#readers = readers
     this.#absent = readers.flatMap((reader, at) => (places[at] === -1 ? [{ reader, field: constants[at] ?? '' }] : []))
     for (const place of header.keys()) {
-      const reader = byPlace.get(place)
-      const last = this.#slots.at(-1)
-      const special = new Texts(reader ? [...(reader.column.nulls ?? []), ...markers] : [])
-      if (last && !last.reader && !reader) last.fields++
-      else this.#slots.push({ reader, fields: 1, isOptional: place >= fewest, special })
+      const own = byPlace.get(place) ?? [undefined]
+      for (const [at, reader] of own.entries()) {
+        const last = this.#slots.at(-1)
+        const special = new Texts(reader ? [...(reader.column.nulls ?? []), ...markers] : [])
+        if (last && !last.reader && !reader) last.fields++
+        else
+          this.#slots.push({ reader, fields: 1, isOptional: place >= fewest, special, isShared: at + 1 < own.length })
+      }
     }
   }
 
@@ -107,7 +111,11 @@ export class LineReader {
     for (let row = from; row < end; row++) {
       if (!this.#begin(row, batch.starts[row] as number, batch.stops[row] as number)) end = row
     }
-    for (const slot of this.#slots) end = this.#readColumn(slot, from, end)
+    for (const slot of this.#slots) {
+      const starts = slot.isShared && places.slice(from, end)
+      end = this.#readColumn(slot, from, end)
+      if (starts) places.set(starts, from)
+    }
     // One delimiter may follow the last field.
     const spare = this.#isDump ? 0 : 1
     for (let row = from; row < end; row++) if ((places[row] as number) + spare <= (ends[row] as number)) end = row

@@ -62,12 +62,12 @@ describe('the account of a run', () => {
     const { items, total } = estimateCost(record, 2048)
     expect(items.map(({ quantity, price }) => [quantity, price])).toEqual([
       [20, '$0.0000166667 each'],
-      [11, '$0.20 a million'],
-      [18, '$0.025 a thousand'],
+      [9, '$0.20 a million'],
+      [14, '$0.025 a thousand'],
       [48, '$0.005 a thousand'],
       [108, '$0.0004 a thousand'],
     ])
-    expect(total).toBeCloseTo(0.000333334 + 0.0000022 + 0.00045 + 0.00024 + 0.0000432, 10)
+    expect(total).toBeCloseTo(0.000333334 + 0.0000018 + 0.00035 + 0.00024 + 0.0000432, 10)
   })
 
   test('draws a line into a stage from each that it reads, and past those that it does not', () => {

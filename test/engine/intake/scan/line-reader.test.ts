@@ -12,6 +12,9 @@ const columns = {
   e: number().optional(),
   f: date().optional(),
   g: boolean().optional(),
+  // These share their fields with the columns above.
+  h: text().alias('c'),
+  i: number().optional().alias('a'),
 }
 /** The columns d, p, q, y and z are not declared, and so are passed over. */
 const header = [...'abcdpqefgyz']
