@@ -27,7 +27,9 @@ export interface Database {
   run(sql: string): Promise<void>
   /** Rows as JSON: 64-bit integers, decimals and dates come as strings. */
   all(sql: string): Promise<Record<string, DuckDB.Json>[]>
-  /** Leaves the database empty. Gives false if that is not sure, since `connection` may have registered a function. */
+  /** From now on each Parquet file's footer is decoded only once. */
+  cacheFooters(): Promise<void>
+  /** Leaves the database empty. Gives false if it may still hold a footer, or a function that `connection` registered. */
   clear(): Promise<boolean>
   close(): void
 }
@@ -61,23 +63,27 @@ export async function openDatabase({
     : []
   const opening = `ATTACH ':memory:' AS task; USE task; ${pinned.join(' ')}`
   let connection = await instance.connect()
-  let isConnectionLent = false
+  let canBeEmptied = true
   await connection.run(
     `${opening} SET GLOBAL TimeZone = 'UTC'; SET GLOBAL Calendar = 'gregorian';
-     SET allowed_configs = ['partitioned_write_flush_threshold', 'disabled_optimizers'];
+     SET allowed_configs = ['partitioned_write_flush_threshold', 'disabled_optimizers', 'parquet_metadata_cache'];
      SET allowed_directories = ${quoteValue(scratch ? [scratch] : [])}; SET allowed_paths = ${quoteValue(readable)};
      SET enable_external_access = false; SET lock_configuration = true`,
   )
   return {
     get connection() {
-      isConnectionLent = true
+      canBeEmptied = false
       return connection
     },
     rowGroupBytes: threads > 1 ? undefined : Math.floor(memoryBytes * ROW_GROUP_SHARE),
     run: async (sql) => void (await connection.run(sql)),
     all: async (sql) => (await connection.runAndReadAll(sql)).getRowObjectsJson(),
+    async cacheFooters() {
+      canBeEmptied = false
+      await connection.run('SET parquet_metadata_cache = true')
+    },
     async clear() {
-      if (isConnectionLent) return false
+      if (!canBeEmptied) return false
       connection.closeSync()
       connection = await instance.connect()
       await connection.run(`DETACH task; ${opening}`)

@@ -41,6 +41,9 @@ const UNREAD_CODECS: Record<string, string> = { LZ4: 'the older, Hadoop form of 
 const encryptedParquet = (name: string): Fault =>
   new Fault('input', `${name} is an encrypted Parquet file. Write it again without encryption.`)
 
+/** The footer last decoded. The splits of a large file follow one another, and each needs all of it. */
+let latest: { stored: Buffer; footer: Omit<ParquetFooter, 'start'> } | undefined
+
 export async function readParquetFooter({ name, content }: ParquetTable): Promise<ParquetFooter> {
   const tail = (bytes: number): Promise<Buffer> =>
     take(content.stream({ start: Math.max(0, content.bytes - bytes), end: content.bytes }))
@@ -48,12 +51,18 @@ export async function readParquetFooter({ name, content }: ParquetTable): Promis
   if (trailer.toString('latin1', 4) === 'PARE') throw encryptedParquet(name)
   const footerBytes = trailer.toString('latin1', 4) === 'PAR1' ? trailer.readUInt32LE() + TRAILER_BYTES : Number.NaN
   if (!(footerBytes < Math.min(content.bytes, MAX_HELD_BYTES))) throw incomplete(name)
-  const footer = new Uint8Array(await tail(footerBytes)).buffer
+  const stored = await tail(footerBytes)
+  const footer = latest?.stored.equals(stored) ? latest.footer : await decodeFooter(name, stored)
+  latest = { stored, footer }
+  return { ...footer, start: content.bytes - footerBytes }
+}
+
+async function decodeFooter(name: string, stored: Buffer): Promise<Omit<ParquetFooter, 'start'>> {
   const { parquetMetadata, parquetSchema } = await import('hyparquet')
   let metadata: FileMetaData
   let schema: SchemaElement[]
   try {
-    metadata = parquetMetadata(footer, { geoparquet: false })
+    metadata = parquetMetadata(new Uint8Array(stored).buffer, { geoparquet: false })
     schema = parquetSchema(metadata).children.map(({ element }) => element)
   } catch (error) {
     throw undecodableParquet(name, error)
@@ -76,7 +85,7 @@ export async function readParquetFooter({ name, content }: ParquetTable): Promis
     const bytes = Math.max(Number(group.total_byte_size), VALUE_BYTES * header.length * (rows - start))
     return { rows: { start, end: rows }, stored: storedRanges(group), bytes }
   })
-  return { header, schema, groups, start: content.bytes - footerBytes }
+  return { header, schema, groups }
 }
 
 /** A group's column chunks as one range, and its Bloom filters, which DuckDB reads for equality tests, as another. */

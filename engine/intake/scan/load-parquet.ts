@@ -36,6 +36,9 @@ interface Keyed {
   make(text: string): string
 }
 
+/** A scan reads a file in several queries. With this many column chunks, its footer is slow to decode for each. */
+const MANY_CHUNKS = 1000
+
 const isWhole = (type: string): boolean => /^U?(?:TINY|SMALL|BIG|HUGE)?INT(?:EGER)?$/.test(type)
 const isFloating = (type: string): boolean => type === 'DOUBLE' || type === 'FLOAT'
 
@@ -62,6 +65,7 @@ export async function loadParquet(
   else await fetchRowGroups(table.content, footer, rows, path)
 
   const database = await task.database()
+  if (footer.groups.length * header.length > MANY_CHUNKS) await database.cacheFooters()
   const inFile = `(SELECT *, file_row_number FROM read_parquet(${quoteValue(path)}, hive_partitioning = false)
     WHERE file_row_number >= ${rows.start} AND file_row_number < ${rows.end}) AS t(${header.map((_, at) => `c${at}`)}, place)`
   const explained = <T>(query: Promise<T>): Promise<T> =>
