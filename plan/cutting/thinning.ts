@@ -110,7 +110,12 @@ export class Thinner {
       size: partition.size,
     }))
     const rows = fragment.rows !== undefined && fragment.rows <= FEW_ROWS ? fragment.rows : undefined
-    return { ...fragment, ...filtered, columns, rows, stored: undefined, trail: [...fragment.trail, 'filter'] }
+    const thinned = { ...fragment, ...filtered, columns, rows, stored: undefined, trail: [...fragment.trail, 'filter'] }
+    return widenTasks(
+      thinned,
+      sumOf(semiJoins, ({ rows }) => rows),
+      this.executor.settings,
+    )
   }
 
   /** The same with no partners, for rows that are read where they lie. */
@@ -121,10 +126,7 @@ export class Thinner {
   /** The thinned rows, stored if that is what it takes to count them and read them again. */
   async stored(ref: Ref, partners = this.block.refs): Promise<Fragment> {
     const [before, thinned] = [this.rowsOf(ref), this.thinned(ref, partners)]
-    const { executor } = this
-    const keys = sumOf(this.#semiJoins(ref, partners), ({ rows }) => rows)
-    const rows =
-      thinned.rows === undefined ? await restart(executor, widenTasks(thinned, keys, executor.settings)) : thinned
+    const rows = thinned.rows === undefined ? await restart(this.executor, thinned) : thinned
     const keptMost = thinned.rows === undefined && (rows.rows ?? 0) > 0.9 * (before.rows ?? Infinity)
     if (this.#isSelective(ref) || (thinned !== before && !keptMost)) this.#selective.add(ref)
     this.#done.set(ref, rows)
