@@ -6,7 +6,7 @@ import { combine, type Fragment, mapRows, merged, restart, sizeOfFragment, uncha
 import { fixedRowBytes, sumOf } from '../stages/sizing.js'
 import { together } from '../together.js'
 import type { CutQuery } from './cut.js'
-import { type Block, nameAt, type Ref, sqlOf } from './relation.js'
+import { type Block, type Field, nameAt, type Ref, sqlOf } from './relation.js'
 
 /** A table of up to this many rows is filtered again by every task that reads it, which spares a stage. */
 const FEW_ROWS = 20_000
@@ -138,15 +138,22 @@ export class Thinner {
   }
 
   #semiJoins(ref: Ref, partners: readonly Ref[]) {
+    const isUsable = (field: Field): boolean =>
+      field.ref !== ref && partners.includes(field.ref) && this.#selective.has(field.ref)
+    const fits = (field: Field): boolean =>
+      (this.rowsOf(field.ref).rows ?? Infinity) * KEY_BYTES <= this.executor.settings.taskMemoryBytes / 4
+    // In place of a partner with too many keys stand those that thinned it by the same column.
+    const standIns = (field: Field): Field[] =>
+      (field.ref.partners ?? []).flatMap(({ at, other }) => (at === field.at && isUsable(other) ? other : []))
     return (ref.partners ?? []).flatMap(({ at, other }) => {
-      if (!partners.includes(other.ref) || !this.#selective.has(other.ref)) return []
-      const partner = this.rowsOf(other.ref)
-      const fits = (partner.rows ?? Infinity) * KEY_BYTES <= this.executor.settings.taskMemoryBytes / 4
-      if (!fits || !has(this.rowsOf(ref), at) || !has(partner, other.at)) return []
-      const keys = merged(partner)
-      return [
-        { keys, rows: partner.rows ?? 0, sql: `${sqlOf({ ref, at })} IN (SELECT ${sqlOf(other)} FROM (${keys.sql}))` },
-      ]
+      if (!isUsable(other) || !has(this.rowsOf(ref), at)) return []
+      return (fits(other) ? [other] : standIns(other).filter(fits)).flatMap((field) => {
+        const partner = this.rowsOf(field.ref)
+        if (!has(partner, field.at)) return []
+        const keys = merged(partner)
+        const sql = `${sqlOf({ ref, at })} IN (SELECT ${sqlOf(field)} FROM (${keys.sql}))`
+        return [{ keys, rows: partner.rows ?? 0, sql }]
+      })
     })
   }
 }
