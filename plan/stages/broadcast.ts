@@ -9,7 +9,7 @@ const FEW_FILES = 8
 const MAX_FETCHES = 1000
 
 /** From this many broadcast rows, building their hash table is a good part of a task. */
-export const MANY_COPIED_ROWS = 100_000
+const MANY_COPIED_ROWS = 100_000
 /** A task should then read at least this many of its own rows for each of those. */
 const ROWS_PER_COPIED_ROW = 50
 const MAX_MERGED_TASKS = 8
