@@ -33,13 +33,13 @@ export type NextAction =
 
 /**
  * Stages of all kinds share a wave, except that images have a function of their own. The wave is named for the kind that
- * is furthest along, and is a Report only if it holds nothing else.
+ * is furthest along, and is a Report only if it holds nothing else. A run's first wave is of one kind, so that its Scan shows.
  */
-function waveOf(pending: readonly PendingStage[]): NextAction {
+function waveOf(pending: readonly PendingStage[], isFirst = false): NextAction {
   const stages = pending.toSorted(
     (one, other) => STAGE_KINDS.indexOf(one.kind) - STAGE_KINDS.indexOf(other.kind) || one.id.localeCompare(other.id),
   )
-  const others = stages.filter(({ kind }) => kind !== 'Images')
+  const others = stages.filter(({ kind }) => (isFirst ? kind === stages[0]?.kind : kind !== 'Images'))
   const tasks = (others.length > 0 ? others : stages)
     .flatMap(({ id, kind, unfinished }) => unfinished.map((index) => ({ stage: id, index, kind })))
     .slice(0, MAX_WAVE)
@@ -107,7 +107,7 @@ export async function advance(given: Lake, run: RunRef): Promise<NextAction> {
     const stage = kind === 'input' || kind === 'quality' ? 'checking the input' : 'planning'
     return fail(lake, run, { kind, message, detail, stage })
   }
-  if (executed.status === 'rejected') return waveOf(replay.pending)
+  if (executed.status === 'rejected') return waveOf(replay.pending, before.waves === 0)
   await writeRecord(lake.work, runKeys.outcome(run), executed.value)
   return { next: 'Publish' }
 }

@@ -6,6 +6,7 @@ import type { PendingStage } from '../../engine/run/replay.js'
 import { StageStore } from '../../engine/run/stage-store.js'
 import { work } from '../../engine/run/work.js'
 import { count, integer, pipeline, type Rows, text } from '../../index.js'
+import { layout } from '../../lake/layout.js'
 import type { Lake, ReadCondition } from '../../lake/object-store.js'
 import { openFolderLake } from '../../lake/open-lake.js'
 import { readRunRecord } from '../../lake/run-record.js'
@@ -105,6 +106,13 @@ function pretendQuery({ scan, views, sql, sink }: Query, key: string) {
   }
 }
 
+/** The page is really drawn, so its report must be there. */
+async function emptyReport({ file, header }) {
+  const [key, body] = [layout.gold.run(run) + file, `${header}\n`]
+  await lake.gold.put(key, body)
+  return { zone: 'gold', key, bytes: body.length, rows: 0 }
+}
+
 function pretendBoundaries({ ranges }: { ranges: { start: number; end: number }[] }) {
   return ranges.map(({ start, end }) => [
     { start, bytes: end - start, lines: 1, records: 0, sawQuote: false, tally: {} },
@@ -150,6 +158,7 @@ async function finish({ id }: PendingStage, afterOneWave = async () => {}) {
             : job === 'digestFiles'
               ? spec.map(({ id }) => id)
               : []
+      if (job === 'query' && spec.sink.kind === 'report') result.files = [await emptyReport(spec.sink)]
       await store.writeReceipt(index, { runId: run.runId, result, measures })
     }
   }
