@@ -10,6 +10,7 @@ import { layout } from '../../lake/layout.js'
 import type { Lake, ReadCondition } from '../../lake/object-store.js'
 import { openFolderLake } from '../../lake/open-lake.js'
 import { readRunRecord } from '../../lake/run-record.js'
+import { csvHeader } from '../../plan/csv-line.js'
 import type { Query } from '../../plan/query.js'
 import { nextState } from '../../statemachine/limits.js'
 import { hookedLake } from '../engine/run/support/hooked-lake.js'
@@ -108,7 +109,7 @@ function pretendQuery({ scan, views, sql, sink }: Query, key: string) {
 
 /** The page is really drawn, so its report must be there. */
 async function emptyReport({ file, header }) {
-  const [key, body] = [layout.gold.run(run) + file, `${header}\n`]
+  const [key, body] = [layout.gold.run(run) + file, `${csvHeader(header)}\n`]
   await lake.gold.put(key, body)
   return { zone: 'gold', key, bytes: body.length, rows: 0 }
 }
