@@ -56,6 +56,7 @@ export async function differenceOf(ours: string, theirs: string, tolerance = ROU
 export async function disagreements(job: Job, ours: string, theirs: string): Promise<string[]> {
   const lines: string[] = []
   for (const name of new Set([...(await namesIn(ours, '.parquet')), ...(await namesIn(theirs, '.parquet'))])) {
+    if (job.uncompared?.includes(name)) continue
     const file = `${name}.parquet`
     const difference = await differenceOf(join(ours, file), join(theirs, file), job.answers[name]?.tolerance)
     if (difference) lines.push(`${name}: ${difference}`)

@@ -34,6 +34,8 @@ export interface Job {
   duckdb?(stored: boolean): string
   /** Every CSV report is an answer as it stands, unless one here has its name. */
   answers: Record<string, Answer>
+  /** Reports that only Assay makes, which are timed but not compared. */
+  uncompared?: readonly string[]
 }
 
 /** A job at a share of its full size. */

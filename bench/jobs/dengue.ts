@@ -88,5 +88,6 @@ export const dengue: SizedJob = (size) => {
     input: { name: `dengue-${copies}`, write: (folder) => writeCopies(copies, folder) },
     sparkOptions: { counties: spellingsOf(COUNTIES), countries: spellingsOf(COUNTRIES) },
     answers: answers(minCases),
+    uncompared: ['forecast_backtest', 'forecast_backtest_verdict', 'forecast_outlook'],
   }
 }
